@@ -1,0 +1,1 @@
+//! The exclusive/shared lock, and virtual locks.

@@ -1,0 +1,3 @@
+//! Plans and executes transfers.
+
+pub(crate) mod convert;
