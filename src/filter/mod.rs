@@ -1,1 +1,75 @@
-//! Filters.
+//! HDF5's chunk filters, decoded and encoded without HDF5.
+//!
+//! Each filter's file holds its parameters and framing. The compressors that they share are in [`codec`], and the
+//! byte and bit transpositions in [`transpose`].
+
+#![deny(unsafe_code)]
+
+#[allow(unsafe_code)]
+mod codec;
+#[allow(unsafe_code)]
+mod transpose;
+
+mod decoded;
+mod error;
+mod pipeline;
+mod scratch;
+
+mod deflate;
+mod shuffle;
+
+pub(crate) use decoded::Decoded;
+pub(crate) use error::{FilterError, Unsupported};
+pub(crate) use pipeline::{DecodeOptions, FilterSpec, Pipeline};
+pub(crate) use scratch::Scratch;
+
+use error::Cause;
+use scratch::Workspace;
+
+/// Every filter that we implement.
+const KINDS: &[Kind] =
+    &[Kind { id: 1, name: "deflate", build: deflate::build }, Kind { id: 2, name: "shuffle", build: shuffle::build }];
+
+struct Kind {
+    id: u32,
+    name: &'static str,
+    /// Makes the filter from its client data, or gives `None` if we cannot treat that as the real filter does.
+    build: fn(&[u32]) -> Option<Box<dyn Filter>>,
+}
+
+/// One filter with its parameters.
+trait Filter: std::fmt::Debug + Send + Sync {
+    /// A generous bound on what any writer makes of `len` bytes.
+    fn max_encoded(&self, len: usize) -> usize;
+
+    /// Decodes to the start of `dst` and returns the length. The rest of `dst` may be overwritten.
+    fn decode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause>;
+
+    /// Encodes to the start of `dst`, which has the size that [`Self::encode_room`] asked for, and returns the length.
+    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause>;
+
+    /// The space to encode into, when the real filter would find its input in a buffer of `buffer_len` bytes.
+    fn encode_room(&self, buffer_len: usize) -> usize {
+        self.max_encoded(buffer_len)
+    }
+
+    /// Whether the real filter leaves its output in a buffer as large as its input's. LZF's limit depends on that.
+    fn keeps_buffer_size(&self) -> bool {
+        false
+    }
+
+    /// Whether [`Self::encode`] can stand in for the real filter.
+    fn can_encode(&self) -> bool {
+        true
+    }
+
+    /// The decoded length, if the decoded bytes are simply the start of `src`. [`Self::decode`] is then not called.
+    fn decode_in_place(&self, _src: &[u8], _verify_checksums: bool) -> Result<Option<usize>, Cause> {
+        Ok(None)
+    }
+
+    /// The element size, if decoding is an unshuffle that can wait until the bytes are copied out.
+    fn shuffled_element_size(&self) -> Option<usize> {
+        None
+    }
+}

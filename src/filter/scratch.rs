@@ -1,0 +1,60 @@
+//! The memory that one thread reuses from chunk to chunk.
+
+use super::Cause;
+use super::codec::Codecs;
+
+/// Buffers and codec contexts for one thread. Once warm, it allocates and clears nothing.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// Filters write to these in turn.
+    pub(super) stages: [Buffer; 2],
+    pub(super) work: Workspace,
+}
+
+impl Scratch {
+    /// Frees each buffer and context that is larger than `max_bytes`.
+    pub(crate) fn trim(&mut self, max_bytes: usize) {
+        let Workspace { block, planes, codecs } = &mut self.work;
+        for buffer in self.stages.iter_mut().chain([block, planes]) {
+            buffer.trim(max_bytes);
+        }
+        codecs.trim(max_bytes);
+    }
+}
+
+/// What a filter may use during one call.
+#[derive(Default)]
+pub(super) struct Workspace {
+    /// One block, between its transposition and its compressor.
+    pub(super) block: Buffer,
+    /// One block, between its byte and its bit transposition.
+    pub(super) planes: Buffer,
+    pub(super) codecs: Codecs,
+}
+
+/// Bytes that are cleared only when they are allocated.
+#[derive(Default)]
+pub(super) struct Buffer(Vec<u8>);
+
+impl Buffer {
+    /// Gives `len` bytes with arbitrary contents.
+    pub(super) fn room(&mut self, len: usize) -> Result<&mut [u8], Cause> {
+        if self.0.len() < len {
+            // Growing in place would copy contents that nobody needs.
+            self.0 = Vec::new();
+            self.0.try_reserve_exact(len).map_err(|_| Cause::OutOfMemory)?;
+            self.0.resize(len, 0);
+        }
+        Ok(&mut self.0[..len])
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub(super) fn trim(&mut self, max_bytes: usize) {
+        if self.0.capacity() > max_bytes {
+            self.0 = Vec::new();
+        }
+    }
+}

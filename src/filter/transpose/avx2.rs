@@ -1,0 +1,144 @@
+//! AVX2 kernels. Each step moves 32 elements, held in one register for each byte of an element.
+//!
+//! A byte's place in the same half of `N` registers is a number of `log2(N) + 4` bits, and [`riffle`] rotates that
+//! number left by one bit. So `log2(N)` riffles turn planes into elements, and four turn elements into planes.
+
+use std::arch::x86_64::{
+    __m256i, _mm_cvtsi32_si128, _mm256_and_si256, _mm256_loadu_si256, _mm256_permute2x128_si256, _mm256_set1_epi8,
+    _mm256_setzero_si256, _mm256_sll_epi16, _mm256_srl_epi16, _mm256_storeu_si256, _mm256_unpackhi_epi8,
+    _mm256_unpacklo_epi8, _mm256_xor_si256,
+};
+
+use super::portable;
+
+const STEP: usize = 32;
+
+#[target_feature(enable = "avx2")]
+pub(super) fn interleave<const N: usize>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
+    if dst.len() >= STEP * N {
+        to_elements::<N, false>(planes, count, first, dst);
+    } else if count >= STEP && dst.len() > 2 * N {
+        // One whole step around a short run costs less than moving its bytes singly.
+        let mut step = [[0; STEP]; N];
+        let start = first.min(count - STEP);
+        to_elements::<N, false>(planes, count, start, step.as_flattened_mut());
+        dst.copy_from_slice(&step.as_flattened()[(first - start) * N..][..dst.len()]);
+    } else {
+        portable::interleave::<N>(planes, count, first, dst);
+    }
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn split<const N: usize>(src: &[u8], planes: &mut [u8]) {
+    if src.len() >= STEP * N { to_planes::<N, false>(src, planes) } else { portable::split::<N>(src, planes) }
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn plane_to_rows(plane: &[u8], rows: &mut [u8]) {
+    if plane.len() >= STEP * 8 { to_planes::<8, true>(plane, rows) } else { portable::plane_to_rows(plane, rows) }
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn rows_to_plane(rows: &[u8], plane: &mut [u8]) {
+    if plane.len() >= STEP * 8 {
+        to_elements::<8, true>(rows, rows.len() / 8, 0, plane);
+    } else {
+        portable::rows_to_plane(rows, plane);
+    }
+}
+
+/// Interleaves at least one step of elements. With `BITS`, each element is also transposed as a matrix of bits.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn to_elements<const N: usize, const BITS: bool>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
+    let len = dst.len() / N;
+    assert!(len >= STEP && count <= planes.len() / N && first <= count && len <= count - first);
+    for step in 0..len.div_ceil(STEP) {
+        // The last step overlaps the one before it.
+        let at = (step * STEP).min(len - STEP);
+        let mut registers = [_mm256_setzero_si256(); N];
+        for (byte, register) in registers.iter_mut().enumerate() {
+            // SAFETY: `first + at + STEP <= count`, and `planes` holds `N * count` bytes, as asserted.
+            *register = unsafe { _mm256_loadu_si256(planes.as_ptr().add(byte * count + first + at).cast()) };
+        }
+        if BITS {
+            transpose_bits(&mut registers);
+        }
+        for _ in 0..N.ilog2() {
+            registers = riffle(registers);
+        }
+        for pair in 0..N / 2 {
+            let (low, high) = exchange_halves(registers[2 * pair], registers[2 * pair + 1]);
+            // SAFETY: `at + STEP <= len`, so `dst` has room for `N` registers from element `at` on.
+            unsafe {
+                let to = dst.as_mut_ptr().add(at * N).cast::<[u8; STEP]>();
+                _mm256_storeu_si256(to.add(pair).cast(), low);
+                _mm256_storeu_si256(to.add(N / 2 + pair).cast(), high);
+            }
+        }
+    }
+}
+
+/// The inverse of [`to_elements`], for whole planes.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn to_planes<const N: usize, const BITS: bool>(src: &[u8], planes: &mut [u8]) {
+    let count = src.len() / N;
+    assert!(count >= STEP && planes.len() == src.len());
+    for step in 0..count.div_ceil(STEP) {
+        let at = (step * STEP).min(count - STEP);
+        let mut registers = [_mm256_setzero_si256(); N];
+        for pair in 0..N / 2 {
+            // SAFETY: `at + STEP <= count`, so `src` holds `N` registers from element `at` on.
+            let (low, high) = unsafe {
+                let from = src.as_ptr().add(at * N).cast::<[u8; STEP]>();
+                (_mm256_loadu_si256(from.add(pair).cast()), _mm256_loadu_si256(from.add(N / 2 + pair).cast()))
+            };
+            (registers[2 * pair], registers[2 * pair + 1]) = exchange_halves(low, high);
+        }
+        registers = riffle(riffle(riffle(riffle(registers))));
+        if BITS {
+            transpose_bits(&mut registers);
+        }
+        for (byte, &register) in registers.iter().enumerate() {
+            // SAFETY: `at + STEP <= count`, and `planes` holds `N * count` bytes, as asserted.
+            unsafe { _mm256_storeu_si256(planes.as_mut_ptr().add(byte * count + at).cast(), register) };
+        }
+    }
+}
+
+/// Alternates the bytes of the first `N / 2` registers with those of the others, within each 128-bit half.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn riffle<const N: usize>(registers: [__m256i; N]) -> [__m256i; N] {
+    let mut mixed = registers;
+    for pair in 0..N / 2 {
+        mixed[2 * pair] = _mm256_unpacklo_epi8(registers[pair], registers[N / 2 + pair]);
+        mixed[2 * pair + 1] = _mm256_unpackhi_epi8(registers[pair], registers[N / 2 + pair]);
+    }
+    mixed
+}
+
+/// Gives both low halves, then both high halves.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn exchange_halves(a: __m256i, b: __m256i) -> (__m256i, __m256i) {
+    (_mm256_permute2x128_si256::<0x20>(a, b), _mm256_permute2x128_si256::<0x31>(a, b))
+}
+
+/// In each byte position of eight registers, moves bit `b` of register `r` to bit `r` of register `b`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn transpose_bits(registers: &mut [__m256i]) {
+    for (distance, mask) in [(1_u8, 0x55), (2, 0x33), (4, 0x0F)] {
+        let (shift, mask, distance) = (_mm_cvtsi32_si128(distance.into()), _mm256_set1_epi8(mask), distance as usize);
+        for low in 0..8 {
+            if low & distance == 0 {
+                let (a, b) = (registers[low], registers[low + distance]);
+                let difference = _mm256_and_si256(_mm256_xor_si256(_mm256_srl_epi16(a, shift), b), mask);
+                registers[low] = _mm256_xor_si256(a, _mm256_sll_epi16(difference, shift));
+                registers[low + distance] = _mm256_xor_si256(b, difference);
+            }
+        }
+    }
+}
