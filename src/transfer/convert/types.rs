@@ -1,0 +1,173 @@
+//! Datatypes, as far as conversion needs to know them.
+
+#![forbid(unsafe_code)]
+
+/// Byte order. HDF5 gives one-byte integers an order too, and it affects their conversion.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) enum Order {
+    Little,
+    Big,
+}
+
+impl Order {
+    pub(crate) const NATIVE: Self = if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
+}
+
+/// A datatype of fixed size that holds no references or variable-length data.
+#[derive(Clone, PartialEq, Debug)]
+pub(crate) enum Type {
+    /// Equal, by `H5Tequal`, to one of `H5T_STD_{I,U}{8,16,32,64}{LE,BE}`.
+    Integer {
+        size: usize,
+        signed: bool,
+        order: Order,
+    },
+    /// Equal, by `H5Tequal`, to one of `H5T_IEEE_F{16,32,64}{LE,BE}`.
+    Float {
+        size: usize,
+        order: Order,
+    },
+    /// The members may come in any order.
+    Compound {
+        size: usize,
+        members: Vec<Member>,
+    },
+    Array {
+        dims: Vec<u64>,
+        base: Box<Type>,
+    },
+    /// Anything else. Two have the same identity exactly when `H5Tequal` says so.
+    Other {
+        size: usize,
+        identity: u32,
+    },
+}
+
+/// A member of a compound.
+#[derive(Clone, PartialEq, Debug)]
+pub(crate) struct Member {
+    pub(crate) name: Vec<u8>,
+    pub(crate) offset: usize,
+    pub(crate) ty: Type,
+}
+
+impl Member {
+    pub(super) fn end(&self) -> usize {
+        self.offset.saturating_add(self.ty.size())
+    }
+
+    pub(super) fn same_as(&self, other: &Self) -> bool {
+        self.name == other.name && self.offset == other.offset && self.ty.same_as(&other.ty)
+    }
+}
+
+pub(super) fn by_offset(members: &[Member]) -> Vec<&Member> {
+    let mut sorted: Vec<_> = members.iter().collect();
+    sorted.sort_by_key(|member| member.offset);
+    sorted
+}
+
+impl Type {
+    /// Bytes in one element.
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::Integer { size, .. }
+            | Self::Float { size, .. }
+            | Self::Compound { size, .. }
+            | Self::Other { size, .. } => *size,
+            Self::Array { dims, base } => dims.iter().fold(base.size(), |size, &dim| size.saturating_mul(dim as usize)),
+        }
+    }
+
+    /// Equality as HDF5 sees it: the order in which members are listed does not count.
+    pub(super) fn same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Compound { members: a, .. }, Self::Compound { members: b, .. }) => {
+                self.size() == other.size()
+                    && a.len() == b.len()
+                    && by_offset(a).into_iter().zip(by_offset(b)).all(|(a, b)| a.same_as(b))
+            }
+            (Self::Array { dims, base }, Self::Array { dims: other_dims, base: other_base }) => {
+                dims == other_dims && base.same_as(other_base)
+            }
+            _ => self == other,
+        }
+    }
+
+    /// Types come from files, and a damaged one must not steer a copy out of its element.
+    pub(super) fn is_well_formed(&self) -> bool {
+        (1..=isize::MAX as usize).contains(&self.size())
+            && match self {
+                Self::Integer { .. } | Self::Float { .. } => self.as_number().is_some(),
+                Self::Compound { size, members } => {
+                    let sorted = by_offset(members);
+                    let names: std::collections::HashSet<_> = members.iter().map(|member| &member.name).collect();
+                    names.len() == members.len()
+                        && sorted.last().is_some_and(|last| last.end() <= *size)
+                        && sorted.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
+                        && members.iter().all(|member| member.ty.is_well_formed())
+                }
+                Self::Array { base, .. } => base.is_well_formed(),
+                Self::Other { .. } => true,
+            }
+    }
+
+    pub(super) fn as_number(&self) -> Option<Number> {
+        match *self {
+            Self::Integer { size: size @ (1 | 2 | 4 | 8), signed, order } => {
+                Some(Number { kind: if signed { Kind::Signed } else { Kind::Unsigned }, size, order })
+            }
+            Self::Float { size: size @ (2 | 4 | 8), order } => Some(Number { kind: Kind::Float, size, order }),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(super) enum Kind {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+/// An integer or float of a supported size.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(super) struct Number {
+    pub(super) kind: Kind,
+    pub(super) size: usize,
+    pub(super) order: Order,
+}
+
+impl Number {
+    pub(super) fn to_type(self) -> Type {
+        let Self { kind, size, order } = self;
+        match kind {
+            Kind::Float => Type::Float { size, order },
+            _ => Type::Integer { size, signed: kind == Kind::Signed, order },
+        }
+    }
+
+    /// Lays out the low bits of each value as one element.
+    pub(super) fn encode(self, values: &[u64]) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(values.len() * self.size);
+        for value in values {
+            match self.order {
+                Order::Little => bytes.extend(&value.to_le_bytes()[..self.size]),
+                Order::Big => bytes.extend(&value.to_be_bytes()[8 - self.size..]),
+            }
+        }
+        bytes
+    }
+
+    /// The bits of each element.
+    pub(super) fn decode(self, bytes: &[u8]) -> Vec<u64> {
+        let push = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        bytes
+            .chunks_exact(self.size)
+            .map(|element| match self.order {
+                Order::Little => element.iter().rfold(0, push),
+                Order::Big => element.iter().fold(0, push),
+            })
+            .collect()
+    }
+}
