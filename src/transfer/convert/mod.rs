@@ -12,6 +12,8 @@ mod kernel;
 mod number;
 mod rules;
 mod samples;
+#[cfg(test)]
+mod tests;
 mod types;
 
 pub(crate) use host::HostTraits;
@@ -103,6 +105,13 @@ impl Conversion {
     /// read the old element first.
     pub(crate) fn keeps_destination(&self) -> bool {
         self.keeps_destination
+    }
+
+    /// False if a write to chunked storage must go native. With elements of equal size, HDF5 does
+    /// not load a chunk that is selected whole, so the bytes that should be kept become zeros
+    /// unless the chunk happens to be in its cache.
+    pub(crate) fn suits_chunked_writes(&self) -> bool {
+        !self.keeps_destination || self.src_size != self.dst_size
     }
 
     /// False if the application has changed this thread's rounding or denormal mode and that

@@ -48,6 +48,8 @@ fn float_edges(src: Format, dst: Number) -> Vec<u64> {
         }
         let max = dst.bias().cast_signed();
         let tiny = 1 - max - i64::from(dst.mantissa_bits);
+        // Denormals must come first. After one, the portable routine of HDF5 1.14 rounds the rest
+        // of its buffer differently, which no rule can follow: that pair has to be refused.
         vec![tiny - 2, tiny - 1, tiny, tiny + 1, -max, 1 - max, 0, max, max + 1]
     } else {
         let bits = i64::from(8 * dst.size as u32);
