@@ -20,8 +20,8 @@ pub enum Error {
         /// The number of entries given.
         found: usize,
     },
-    /// The size of this axis is unlimited or above its maximum.
-    #[error("the size of axis {0} is unlimited or above its maximum")]
+    /// The size of this axis is unlimited or above its maximum, or a tile has no size along it.
+    #[error("the size of axis {0} is out of range")]
     BadSize(usize),
     /// The operation needs coordinates, which scalar and null extents lack.
     #[error("a scalar or null dataspace has no coordinates")]
@@ -53,6 +53,9 @@ pub enum Error {
     /// A coordinate or a number of elements does not fit in 64 bits.
     #[error("a coordinate or a number of elements does not fit in 64 bits")]
     Overflow,
+    /// A shared dataspace has changed since it was read, and is now at this version.
+    #[error("the dataspace has since changed to version {0}")]
+    Stale(u64),
     /// The bytes are not an encoded dataspace.
     #[error("malformed dataspace encoding: {0}")]
     Malformed(&'static str),

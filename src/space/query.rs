@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::snapshot::Selection;
-use super::tree::{Tree, shift_coordinate};
+use super::tree::{Blocks, Tree, count_blocks, shift_coordinate};
 use super::{Error, MAX_RANK, Result, SelectionKind, Slab, Space};
 
 impl Space {
@@ -68,6 +68,23 @@ impl Space {
             Selection::Points(points) => Ok(points.iter()),
             _ => Err(Error::WrongSelection(self.selection_kind())),
         }
+    }
+
+    /// The number of blocks that [`Self::blocks`] gives.
+    ///
+    /// # Errors
+    /// If the selection is not a hyperslab.
+    pub fn block_count(&self) -> Result<u64> {
+        Ok(count_blocks(self.hyperslab()?))
+    }
+
+    /// The hyperslab as disjoint blocks, without the offset. Each is its first corner followed by its last, as
+    /// [`Self::with_blocks`] takes them.
+    ///
+    /// # Errors
+    /// If the selection is not a hyperslab.
+    pub fn blocks(&self) -> Result<impl Iterator<Item = Vec<u64>>> {
+        Ok(Blocks::new(self.hyperslab()?))
     }
 
     /// The slabs that select this hyperslab on their own, without the offset; `None` if there are none, or if the

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::combine::union;
-use super::{Builder, Tree};
+use super::{Builder, Node, Span, Tree};
 use crate::space::{Error, Result, Slab};
 
 /// The union of whole corner pairs.
@@ -51,5 +51,54 @@ impl Importer {
         }
         self.known.insert(tree.clone());
         tree
+    }
+}
+
+pub(in crate::space) fn count_blocks(node: &Node) -> u64 {
+    node.spans().iter().map(|span| span.slab.count * span.down.as_deref().map_or(1, count_blocks)).sum()
+}
+
+/// The blocks of a tree, depth first.
+pub(in crate::space) struct Blocks<'a> {
+    /// For each axis, the spans that are left and the current block of the first. Empty at the end.
+    path: Vec<(&'a [Span], u64)>,
+}
+
+impl<'a> Blocks<'a> {
+    pub(in crate::space) fn new(root: &'a Node) -> Self {
+        let mut blocks = Self { path: vec![(root.spans(), 0)] };
+        blocks.descend();
+        blocks
+    }
+
+    fn descend(&mut self) {
+        while let Some(down) = self.path.last().and_then(|&(spans, _)| spans[0].down.as_ref()) {
+            self.path.push((down.spans(), 0));
+        }
+    }
+}
+
+impl Iterator for Blocks<'_> {
+    type Item = Vec<u64>;
+
+    fn next(&mut self) -> Option<Vec<u64>> {
+        if self.path.is_empty() {
+            return None;
+        }
+        let first = self.path.iter().map(|&(spans, block)| spans[0].slab.block_start(block));
+        let last = first.clone().zip(&self.path).map(|(start, (spans, _))| start + spans[0].slab.block - 1);
+        let corners = first.chain(last).collect();
+        while let Some((spans, block)) = self.path.last_mut() {
+            *block += 1;
+            if *block == spans[0].slab.count {
+                (*spans, *block) = (&spans[1..], 0);
+            }
+            if !spans.is_empty() {
+                break;
+            }
+            self.path.pop();
+        }
+        self.descend();
+        Some(corners)
     }
 }

@@ -14,7 +14,7 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(super) use blocks::from_blocks;
+pub(super) use blocks::{Blocks, count_blocks, from_blocks};
 pub(super) use builder::Builder;
 pub(super) use coarsen::coarsen;
 pub(super) use combine::combine;

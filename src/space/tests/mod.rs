@@ -1,0 +1,6 @@
+mod bad_input;
+mod locator;
+mod model;
+mod selections;
+mod shared;
+mod tiling;
