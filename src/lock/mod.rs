@@ -1,1 +1,15 @@
-//! The exclusive/shared lock, and virtual locks.
+//! The recursive exclusive/shared lock around every callback, and virtual locks that detect misuse.
+//!
+//! Both work in exit handlers and during thread teardown: they use no thread-local with a destructor.
+
+mod gate;
+mod holds;
+mod recursive;
+mod statistics;
+mod sync;
+mod virtual_lock;
+
+pub(crate) use gate::{Kind, LockError, Policy};
+pub(crate) use recursive::{Guard, Lock, Ticket};
+pub(crate) use statistics::Statistics;
+pub(crate) use virtual_lock::{Violation, VirtualGuard, VirtualLock};

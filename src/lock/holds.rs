@@ -1,0 +1,101 @@
+//! What the current thread holds, for each lock.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+
+use super::gate::Kind;
+use super::sync::thread_local;
+
+/// One thread's live guards of one lock.
+#[derive(Clone, Copy)]
+pub(super) struct Hold {
+    pub(super) shared: u32,
+    pub(super) exclusive: u32,
+    /// Recursive grants that the lock's statistics do not include yet.
+    pub(super) recursions: u64,
+}
+
+impl Hold {
+    const NONE: Self = Self { shared: 0, exclusive: 0, recursions: 0 };
+
+    pub(super) fn kind(&self) -> Option<Kind> {
+        match (self.shared, self.exclusive) {
+            (0, 0) => None,
+            (_, 0) => Some(Kind::Shared),
+            _ => Some(Kind::Exclusive),
+        }
+    }
+
+    pub(super) fn guards(&mut self, kind: Kind) -> &mut u32 {
+        match kind {
+            Kind::Shared => &mut self.shared,
+            Kind::Exclusive => &mut self.exclusive,
+        }
+    }
+}
+
+/// Locks that a thread can hold at once without allocating.
+pub(super) const INLINE: usize = 8;
+
+/// The locks held, by key, in no order.
+struct Holds {
+    len: usize,
+    inline: [(usize, Hold); INLINE],
+    /// Freed whenever it empties, since nothing frees it when the thread ends.
+    spilled: ManuallyDrop<Vec<(usize, Hold)>>,
+}
+
+thread_local! {
+    static HOLDS: RefCell<Holds> = const {
+        RefCell::new(Holds { len: 0, inline: [(0, Hold::NONE); INLINE], spilled: ManuallyDrop::new(Vec::new()) })
+    };
+}
+
+const _: () = assert!(!std::mem::needs_drop::<Holds>(), "holds must outlive thread-local destructors");
+
+impl Holds {
+    #[inline]
+    fn at(&mut self, index: usize) -> &mut (usize, Hold) {
+        if index < INLINE { &mut self.inline[index] } else { &mut self.spilled[index - INLINE] }
+    }
+
+    #[inline]
+    fn push(&mut self, entry: (usize, Hold)) {
+        match self.inline.get_mut(self.len) {
+            Some(free) => *free = entry,
+            None => self.spilled.push(entry),
+        }
+        self.len += 1;
+    }
+
+    #[inline]
+    fn remove(&mut self, index: usize) {
+        self.len -= 1;
+        if index != self.len {
+            *self.at(index) = *self.at(self.len);
+        }
+        if self.len == INLINE {
+            *self.spilled = Vec::new();
+        } else if self.len > INLINE {
+            self.spilled.pop();
+        }
+    }
+}
+
+/// Lets `change` see and alter this thread's hold on the lock named `key`. It must not take or drop a lock.
+#[inline]
+pub(super) fn with<R>(key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
+    HOLDS.with(|holds| {
+        let holds = &mut *holds.borrow_mut();
+        let index = (0..holds.len).find(|&index| holds.at(index).0 == key);
+        let mut hold = index.map_or(Hold::NONE, |index| holds.at(index).1);
+        let result = change(&mut hold);
+        match (index, hold.kind()) {
+            (Some(index), Some(_)) => holds.at(index).1 = hold,
+            (Some(index), None) => holds.remove(index),
+            (None, Some(_)) => holds.push((key, hold)),
+            (None, None) => {}
+        }
+        result
+    })
+}
