@@ -13,10 +13,20 @@ mod transpose;
 mod decoded;
 mod error;
 mod pipeline;
+mod reader;
 mod scratch;
 
+mod bitshuffle;
+mod blosc;
 mod deflate;
+mod fletcher32;
+mod lz4;
+mod lzf;
 mod shuffle;
+mod zstd;
+
+#[cfg(test)]
+mod tests;
 
 pub(crate) use decoded::Decoded;
 pub(crate) use error::{FilterError, Unsupported};
@@ -27,8 +37,16 @@ use error::Cause;
 use scratch::Workspace;
 
 /// Every filter that we implement.
-const KINDS: &[Kind] =
-    &[Kind { id: 1, name: "deflate", build: deflate::build }, Kind { id: 2, name: "shuffle", build: shuffle::build }];
+const KINDS: &[Kind] = &[
+    Kind { id: 1, name: "deflate", build: deflate::build },
+    Kind { id: 2, name: "shuffle", build: shuffle::build },
+    Kind { id: 3, name: "Fletcher32", build: fletcher32::build },
+    Kind { id: 32000, name: "LZF", build: lzf::build },
+    Kind { id: 32001, name: "Blosc", build: blosc::build },
+    Kind { id: 32004, name: "LZ4", build: lz4::build },
+    Kind { id: 32008, name: "bitshuffle", build: bitshuffle::build },
+    Kind { id: 32015, name: "Zstandard", build: zstd::build },
+];
 
 struct Kind {
     id: u32,

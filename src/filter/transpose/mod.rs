@@ -86,3 +86,6 @@ fn copy_leftover<'s, 'd>(src: &'s [u8], dst: &'d mut [u8], size: usize) -> (&'s 
     after.copy_from_slice(leftover);
     (src, dst)
 }
+
+#[cfg(test)]
+mod tests;

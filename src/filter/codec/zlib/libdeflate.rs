@@ -1,4 +1,4 @@
-//! zlib streams, through libdeflate.
+//! libdeflate's decompressor and compressor.
 
 use std::ptr::NonNull;
 
@@ -6,50 +6,18 @@ use libdeflate_sys as sys;
 
 use crate::filter::Cause;
 
-#[derive(Default)]
-pub(in crate::filter) struct Zlib {
-    decompressor: Option<Decompressor>,
-    compressor: Option<Compressor>,
-}
-
-impl Zlib {
-    /// Ignores whatever follows the stream, as HDF5 does.
-    pub(in crate::filter) fn decompress(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
-        match &mut self.decompressor {
-            Some(decompressor) => decompressor,
-            empty => empty.insert(Decompressor::new()?),
-        }
-        .run(src, dst)
-    }
-
-    /// Compresses at zlib's `level`.
-    pub(in crate::filter) fn compress(&mut self, src: &[u8], dst: &mut [u8], level: u32) -> Result<usize, Cause> {
-        match &mut self.compressor {
-            Some(compressor) if compressor.level == level => compressor,
-            other => other.insert(Compressor::new(level)?),
-        }
-        .run(src, dst)
-    }
-
-    pub(super) fn trim(&mut self, max_bytes: usize) {
-        if max_bytes < Compressor::BYTES {
-            self.compressor = None;
-        }
-    }
-}
-
-struct Decompressor(NonNull<sys::libdeflate_decompressor>);
+pub(super) struct Decompressor(NonNull<sys::libdeflate_decompressor>);
 
 // SAFETY: the state is plain heap memory that only its owner reaches.
 unsafe impl Send for Decompressor {}
 
 impl Decompressor {
-    fn new() -> Result<Self, Cause> {
+    pub(super) fn new() -> Result<Self, Cause> {
         // SAFETY: the call has no preconditions.
         NonNull::new(unsafe { sys::libdeflate_alloc_decompressor() }).map(Self).ok_or(Cause::OutOfMemory)
     }
 
-    fn run(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
+    pub(super) fn run(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
         let mut len = 0;
         // SAFETY: the state is live and ours alone, and each pointer comes with the length of its slice.
         let status = unsafe {
@@ -71,9 +39,9 @@ impl Drop for Decompressor {
     }
 }
 
-struct Compressor {
+pub(super) struct Compressor {
     state: NonNull<sys::libdeflate_compressor>,
-    level: u32,
+    pub(super) level: u32,
 }
 
 // SAFETY: the state is plain heap memory that only its owner reaches.
@@ -81,15 +49,15 @@ unsafe impl Send for Compressor {}
 
 impl Compressor {
     /// The rough size of the state up to level 9.
-    const BYTES: usize = 700 << 10;
+    pub(super) const BYTES: usize = 700 << 10;
 
-    fn new(level: u32) -> Result<Self, Cause> {
+    pub(super) fn new(level: u32) -> Result<Self, Cause> {
         // SAFETY: the call has no preconditions.
         let state = unsafe { sys::libdeflate_alloc_compressor(level.cast_signed()) };
         Ok(Self { state: NonNull::new(state).ok_or(Cause::OutOfMemory)?, level })
     }
 
-    fn run(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
+    pub(super) fn run(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
         // SAFETY: the state is live and ours alone, and each pointer comes with the length of its slice.
         let len = unsafe {
             let (from, to) = (src.as_ptr().cast(), dst.as_mut_ptr().cast());

@@ -1,0 +1,76 @@
+//! LZ4 (filter 32004). The first parameter, if any, is the block size.
+//!
+//! A chunk is its decoded size (8 bytes), the block size (4), then each block behind its stored size (4), all
+//! big-endian. A block that is stored at its decoded size is not compressed.
+
+use super::codec::lz4;
+use super::reader::{Reader, claim, whole_block};
+use super::{Cause, Filter, Workspace};
+
+const HEADER_BYTES: usize = 12;
+const DEFAULT_BLOCK_BYTES: usize = 1 << 30;
+
+#[derive(Debug)]
+struct Lz4 {
+    block_bytes: usize,
+    /// Whether there are parameters beyond the block size, which may ask for something that we would not do.
+    has_unknown_params: bool,
+}
+
+#[expect(clippy::unnecessary_wraps, reason = "all filters are built through one signature")]
+pub(super) fn build(params: &[u32]) -> Option<Box<dyn Filter>> {
+    let block_bytes = match params.first() {
+        None | Some(0) => DEFAULT_BLOCK_BYTES,
+        Some(&bytes) => bytes as usize,
+    };
+    Some(Box::new(Lz4 { block_bytes, has_unknown_params: params.iter().skip(1).any(|&param| param != 0) }))
+}
+
+impl Filter for Lz4 {
+    fn max_encoded(&self, len: usize) -> usize {
+        // Detectors write chunks themselves, in blocks of their own choice.
+        len + len / 16 + 4 * len.div_ceil(self.block_bytes) + 1024
+    }
+
+    fn decode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+        let mut reader = Reader(src);
+        let (len, block_bytes) = (reader.be64()?, reader.be32()?);
+        if block_bytes == 0 {
+            return Err(Cause::Damaged("its block size is zero"));
+        }
+        for block in claim(dst, len)?.chunks_mut(block_bytes) {
+            let stored_len = reader.be32()?;
+            let stored = reader.bytes(stored_len)?;
+            if stored_len == block.len() {
+                block.copy_from_slice(stored);
+            } else {
+                whole_block(lz4::decompress(stored, block), block.len())?;
+            }
+        }
+        Ok(len)
+    }
+
+    fn encode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+        if src.len() > i32::MAX as usize {
+            return Err(Cause::TOO_LARGE);
+        }
+        let block_bytes = self.block_bytes.min(src.len());
+        dst[..8].copy_from_slice(&(src.len() as u64).to_be_bytes());
+        dst[8..HEADER_BYTES].copy_from_slice(&(block_bytes as u32).to_be_bytes());
+        let mut end = HEADER_BYTES;
+        for block in src.chunks(block_bytes) {
+            let (prefix, room) = dst[end..].split_at_mut(4);
+            let len = lz4::compress(block, room, 1)?.min(block.len());
+            if len == block.len() {
+                room[..len].copy_from_slice(block);
+            }
+            prefix.copy_from_slice(&(len as u32).to_be_bytes());
+            end += 4 + len;
+        }
+        Ok(end)
+    }
+
+    fn can_encode(&self) -> bool {
+        !self.has_unknown_params
+    }
+}

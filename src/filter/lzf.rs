@@ -1,0 +1,34 @@
+//! LZF (filter 32000): the chunk is one LZF stream. The parameters are only versions and a size hint.
+
+use super::codec::lzf;
+use super::{Cause, Filter, Workspace};
+
+#[derive(Debug)]
+struct Lzf;
+
+#[expect(clippy::unnecessary_wraps, reason = "all filters are built through one signature")]
+pub(super) fn build(_params: &[u32]) -> Option<Box<dyn Filter>> {
+    Some(Box::new(Lzf))
+}
+
+impl Filter for Lzf {
+    fn max_encoded(&self, len: usize) -> usize {
+        len + len / 8 + 64
+    }
+
+    fn decode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+        lzf::decompress(src, dst)
+    }
+
+    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
+        work.codecs.lzf.compress(src, dst)
+    }
+
+    fn encode_room(&self, buffer_len: usize) -> usize {
+        buffer_len
+    }
+
+    fn keeps_buffer_size(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,114 @@
+//! What is written, and when a filter is skipped, against the real libraries where we link them.
+
+#![allow(unsafe_code)]
+
+use super::*;
+
+#[test]
+fn filter_that_cannot_shrink_is_skipped_if_optional_and_fails_if_not() {
+    let plain = noise(&mut Rng::with_seed(1), 4000);
+    for (id, params, name) in [(LZF, &[][..], "LZF"), (BLOSC, &[2, 2, 4, 4000], "Blosc")] {
+        let shuffle = optional(SHUFFLE, &[1]);
+        assert_eq!(encode(&[shuffle.clone(), optional(id, params)], &plain), Ok((plain.clone(), 0b10)));
+        let message = encode(&[shuffle, mandatory(id, params)], &plain).unwrap_err().to_string();
+        assert_eq!(message, format!("{name} filter: cannot encode the chunk (it does not shrink)"));
+    }
+}
+
+#[test]
+fn other_compressors_store_noise_even_though_it_grows() {
+    let plain = noise(&mut Rng::with_seed(2), 4000);
+    for spec in
+        [optional(DEFLATE, &[6]), optional(LZ4, &[]), optional(ZSTD, &[]), optional(BITSHUFFLE, &[0, 4, 4, 0, 2])]
+    {
+        let (stored, mask) = encode(&[spec], &plain).unwrap();
+        assert!(mask == 0 && stored.len() > plain.len());
+    }
+}
+
+#[test]
+fn lzf_may_grow_into_the_buffer_that_deflate_left() {
+    let plain = compressible(&mut Rng::with_seed(3), 20_000);
+    assert_eq!(encode(&[optional(DEFLATE, &[6]), mandatory(LZF, &[])], &plain).unwrap().1, 0);
+}
+
+#[test]
+fn bitshuffle_is_skipped_when_its_input_ends_inside_an_element() {
+    let specs = [mandatory(FLETCHER32, &[]), optional(BITSHUFFLE, &[0, 4, 8])];
+    assert_eq!(encode(&specs, &[7; 64]).unwrap().1, 0b10);
+}
+
+#[test]
+fn encoding_does_not_depend_on_earlier_chunks() {
+    let (rng, scratch) = (&mut Rng::with_seed(4), &mut Scratch::default());
+    for spec in every_filter(4) {
+        let specs = [spec];
+        for len in [40_000, 3000, 3000, 40_000] {
+            let (plain, mut stored) = (compressible(rng, len), Vec::new());
+            let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &mut stored).unwrap();
+            assert!(encode(&specs, &plain) == Ok((stored, mask)), "{specs:?}");
+        }
+    }
+}
+
+fn zlib_len(src: &[u8], level: u32) -> usize {
+    let mut dst = vec![0; 2 * src.len() + 100];
+    let mut len = dst.len() as _;
+    // SAFETY: each pointer comes with the length of its slice.
+    let status = unsafe {
+        libz_sys::compress2(dst.as_mut_ptr(), &raw mut len, src.as_ptr(), src.len() as _, level.cast_signed())
+    };
+    assert_eq!(status, libz_sys::Z_OK);
+    len as usize
+}
+
+#[test]
+fn deflate_is_within_two_percent_of_zlib_at_every_level() {
+    let rng = &mut Rng::with_seed(5);
+    let inputs: [(&str, u32, Vec<u8>); 6] = [
+        ("zeros", 4, vec![0; 1 << 19]),
+        ("short ramp", 4, (0..2048_u16).flat_map(|index| f32::from(index).to_le_bytes()).collect()),
+        ("float ramp", 4, (0..16384_u16).flat_map(|index| f32::from(index).to_le_bytes()).collect()),
+        ("double ramp", 8, (0..8192).flat_map(|index| f64::from(index).to_le_bytes()).collect()),
+        ("integer ramp", 2, (0..32768_u16).flat_map(u16::to_le_bytes).collect()),
+        ("noisy level", 4, (0..10_000).flat_map(|_| (280.0 + f32::from(rng.u8(..)) / 64.0).to_le_bytes()).collect()),
+    ];
+    for (name, size, plain) in inputs {
+        for input in [encode(&[optional(SHUFFLE, &[size])], &plain).unwrap().0, plain] {
+            for level in 0..=9 {
+                let (ours, theirs) =
+                    (encode(&[optional(DEFLATE, &[level])], &input).unwrap().0.len(), zlib_len(&input, level));
+                assert!(ours * 100 <= theirs * 102, "{name} at level {level}: {ours} against {theirs}");
+            }
+        }
+    }
+}
+
+/// What c-blosc makes of `src` in `room` bytes; empty if that is too little.
+pub(super) fn c_blosc(src: &[u8], [size, level, shuffle]: [u32; 3], block_bytes: usize, room: usize) -> Vec<u8> {
+    let mut dst = vec![0; room];
+    let (level, shuffle, name) = (level.cast_signed(), shuffle.cast_signed(), c"blosclz".as_ptr());
+    // SAFETY: each pointer comes with the length of its slice, and the name ends in a NUL.
+    let len = unsafe {
+        let (from, to) = (src.as_ptr().cast(), dst.as_mut_ptr().cast());
+        blosc_src::blosc_compress_ctx(level, shuffle, size as usize, src.len(), from, to, room, name, block_bytes, 1)
+    };
+    dst.truncate(len.try_into().unwrap());
+    dst
+}
+
+#[test]
+fn blosc_writes_the_same_bytes_as_c_blosc() {
+    let rng = &mut Rng::with_seed(6);
+    for _ in 0..300 {
+        let [size, level, shuffle] =
+            [rng.choice([1, 2, 3, 4, 8, 16, 17, 255, 256]).unwrap(), rng.u32(..10), rng.u32(..3)];
+        let scale = rng.u8(7..19);
+        let len = rng.usize(1..1 << scale);
+        let plain = if rng.u8(..8) == 0 { noise(rng, len) } else { compressible(rng, len) };
+        let theirs = c_blosc(&plain, [size, level, shuffle], 0, len);
+        let expected = if theirs.is_empty() { (plain.clone(), 1) } else { (theirs, 0) };
+        let specs = [optional(BLOSC, &[2, 2, size, 0, level, shuffle])];
+        assert!(encode(&specs, &plain) == Ok(expected), "{specs:?} on {len} bytes");
+    }
+}

@@ -1,0 +1,113 @@
+//! A seeded mutation fuzzer. `BYPASS_VOL_FUZZ_ROUNDS` sets how long it runs; each round is its own seed.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::*;
+
+fn for_each_round(mut round: impl FnMut(&mut Rng, &mut Scratch)) {
+    let rounds = std::env::var("BYPASS_VOL_FUZZ_ROUNDS")
+        .map_or(600, |text| text.trim().parse().expect("BYPASS_VOL_FUZZ_ROUNDS must be a number"));
+    let mut scratch = Scratch::default();
+    for seed in 0..rounds {
+        let outcome = catch_unwind(AssertUnwindSafe(|| round(&mut Rng::with_seed(seed), &mut scratch)));
+        assert!(outcome.is_ok(), "round {seed} failed");
+    }
+}
+
+/// A number that is likely to sit on the edge of a check.
+fn edgy(rng: &mut Rng, len: usize) -> u32 {
+    let around = [0, 8, 1 << rng.u8(..32), len as u32, rng.u32(..), rng.u32(..=len as u32)];
+    rng.choice(around).unwrap().wrapping_add_signed(rng.i32(-2..=2))
+}
+
+fn mutate(rng: &mut Rng, bytes: &mut Vec<u8>, len: usize) {
+    if bytes.len() < 4 {
+        return bytes.push(rng.u8(..));
+    }
+    // Half of the mutations go to the headers.
+    let span = if rng.bool() { bytes.len() - 3 } else { (bytes.len() - 3).min(28) };
+    let at = rng.usize(..span);
+    match rng.u8(..9) {
+        0 | 1 => bytes[at] ^= 1 << rng.u8(..8),
+        2 => bytes[at] = [0, 0xFF, rng.u8(..)][rng.usize(..3)],
+        3 => bytes[at & !3..][..4].copy_from_slice(&edgy(rng, len).to_le_bytes()),
+        4 => bytes[at & !3..][..4].copy_from_slice(&edgy(rng, len).to_be_bytes()),
+        5 => bytes.truncate(at),
+        6 => bytes.insert(at, rng.u8(..)),
+        7 => drop(bytes.remove(at)),
+        _ => bytes.extend_from_within(at..),
+    }
+}
+
+fn random_case(rng: &mut Rng) -> (Vec<FilterSpec>, Vec<u8>) {
+    let size = rng.choice([1, 2, 3, 4, 8, 16]).unwrap();
+    let filters = every_filter(size);
+    let specs = (0..rng.choice([1, 1, 2, 3]).unwrap()).map(|_| rng.choice(&filters).unwrap().clone()).collect();
+    let most = if rng.u8(..32) == 0 { 10_000 } else { 600 };
+    let len = rng.usize(1..most) * size as usize;
+    (specs, if rng.u8(..8) == 0 { noise(rng, len) } else { compressible(rng, len) })
+}
+
+/// Decoding may succeed or fail, but in one way by both routes, within the chunk and within the bound on memory.
+fn decode_anything(pipeline: &Pipeline, stored: &[u8], options: DecodeOptions, scratch: &mut Scratch, len: usize) {
+    if let Err(error) = decode_both_ways(pipeline, stored, options, scratch, len) {
+        assert_ne!(error.cause, Cause::OutOfMemory);
+    }
+    let mut buffers = scratch.stages.iter().chain([&scratch.work.block, &scratch.work.planes]);
+    assert!(buffers.all(|buffer| buffer.bytes().len() <= pipeline.max_stored_bytes()));
+}
+
+fn free_buffers(scratch: &mut Scratch) {
+    for buffer in scratch.stages.iter_mut().chain([&mut scratch.work.block, &mut scratch.work.planes]) {
+        buffer.trim(0);
+    }
+}
+
+#[test]
+fn mutated_chunks_are_decoded_or_refused_within_bounds() {
+    for_each_round(|rng, scratch| {
+        let (specs, plain) = random_case(rng);
+        let (pipeline, mut stored) = (Pipeline::new(&specs, plain.len()).unwrap(), Vec::new());
+        let mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+        free_buffers(scratch);
+        for _ in 0..16 {
+            let mut mutated = stored.clone();
+            (0..rng.u8(1..4)).for_each(|_| mutate(rng, &mut mutated, plain.len()));
+            mutated.shrink_to_fit();
+            let mask = if rng.u8(..16) == 0 { rng.u32(..) } else { mask };
+            decode_anything(
+                &pipeline,
+                &mutated,
+                DecodeOptions { mask, verify_checksums: rng.bool() },
+                scratch,
+                plain.len(),
+            );
+        }
+    });
+}
+
+#[test]
+fn mutated_parameters_are_refused_or_round_trip() {
+    for_each_round(|rng, scratch| {
+        let (mut specs, plain) = random_case(rng);
+        let (mut stored, len) = (Vec::new(), plain.len());
+        let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &mut stored).unwrap();
+        for _ in 0..rng.u8(1..4) {
+            let (index, value) = (rng.usize(..specs.len()), edgy(rng, len));
+            let params = &mut specs[index].params;
+            let at = rng.usize(..params.len().max(1));
+            match params.get_mut(at) {
+                Some(param) if rng.u8(..4) > 0 => *param = value,
+                _ => params.resize(rng.usize(..9), value),
+            }
+        }
+        let Ok(pipeline) = Pipeline::new(&specs, len) else { return };
+        free_buffers(scratch);
+        decode_anything(&pipeline, &stored, DecodeOptions { mask, verify_checksums: true }, scratch, len);
+        if pipeline.can_encode() {
+            let options =
+                DecodeOptions { mask: pipeline.encode(&plain, scratch, &mut stored).unwrap(), verify_checksums: true };
+            assert!(decode_both_ways(&pipeline, &stored, options, scratch, len) == Ok(plain), "{specs:?}");
+        }
+    });
+}
