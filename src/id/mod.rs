@@ -46,3 +46,8 @@ mod types;
 
 pub use registry::Registry;
 pub use types::{Clear, FreeError, FreeFn, Id, IdError, ProgressError, ProgressFn, RefCounts, RefKind, TypeId};
+
+#[cfg(test)]
+mod model;
+#[cfg(test)]
+mod tests;

@@ -133,7 +133,6 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// # Errors
     ///
     /// [`IdError::Stale`], [`IdError::Closing`] or [`IdError::AlreadyDefined`].
-    #[expect(clippy::needless_pass_by_value, reason = "takes the object as `register` does")]
     pub fn define_future(&self, id: Id, object: Arc<T>) -> Result<(), IdError> {
         let future = {
             let guard = pin();

@@ -63,10 +63,15 @@ impl<V: Send + Sync + 'static> Table<V> {
         }
     }
 
+    #[inline]
+    pub(super) fn buckets(&self) -> u64 {
+        self.buckets.load(Relaxed)
+    }
+
     /// Reserves a key that has never been used, and makes room for it. `None` if there is none left.
     pub(super) fn new_key(&self) -> Option<u64> {
         let key = self.counts.inserted.fetch_add(1, Relaxed) + 1;
-        let buckets = self.buckets.load(Relaxed);
+        let buckets = self.buckets();
         if key.saturating_sub(self.counts.removed.load(Relaxed)) > buckets {
             // Losing means that another thread has doubled it.
             let _ = self.buckets.compare_exchange(buckets, buckets * 2, Relaxed, Relaxed);
@@ -107,7 +112,7 @@ impl<V: Send + Sync + 'static> Table<V> {
 
     #[inline]
     fn list<'g>(&'g self, hash: u64, guard: &'g Guard) -> List<'g, V> {
-        self.bucket_list(hash & (self.buckets.load(Relaxed) - 1), guard)
+        self.bucket_list(hash & (self.buckets() - 1), guard)
     }
 
     #[inline]

@@ -33,7 +33,7 @@ pub(crate) enum LockError {
     UpgradeConflict,
 }
 
-/// The number of shared holders. Threads fit in its lower half, as Linux allows far fewer in practice.
+/// The number of shared holders. Tickets may fill half of it, which leaves room for a million threads.
 const HOLDERS: u64 = (1 << 21) - 1;
 const EXCLUSIVE: u64 = 1 << 21;
 /// There has been an exclusive hold since the last transition.

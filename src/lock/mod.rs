@@ -13,3 +13,8 @@ pub(crate) use gate::{Kind, LockError, Policy};
 pub(crate) use recursive::{Guard, Lock, Ticket};
 pub(crate) use statistics::Statistics;
 pub(crate) use virtual_lock::{Violation, VirtualGuard, VirtualLock};
+
+#[cfg(test)]
+pub(crate) mod model;
+#[cfg(test)]
+mod tests;
