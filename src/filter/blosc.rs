@@ -101,6 +101,11 @@ impl Filter for Blosc {
     fn keeps_buffer_size(&self) -> bool {
         true
     }
+
+    fn can_encode(&self) -> bool {
+        // Google's Snappy is C++, and the `snap` crate's streams are up to 8% larger than its.
+        self.compressor != Compressor::Snappy
+    }
 }
 
 impl Blosc {
@@ -144,8 +149,8 @@ impl Blosc {
             }
             Compressor::Lz4 => lz4::compress(stream, &mut room[..limit], 10 - level),
             Compressor::Lz4Hc => codecs.lz4_hard.compress(stream, &mut room[..limit], level),
-            // These two want slack beyond what they will write.
-            Compressor::Snappy => codecs.snappy.compress(stream, room),
+            Compressor::Snappy => unreachable!("`can_encode` rules it out"),
+            // libdeflate wants slack beyond what it will write.
             Compressor::Zlib => codecs.zlib.compress(stream, room, self.level),
             Compressor::Zstd => {
                 codecs.zstd.compress(stream, &mut room[..limit], if level == 9 { 22 } else { 2 * level - 1 })

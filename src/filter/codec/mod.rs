@@ -16,7 +16,6 @@ use super::Cause;
 pub(super) struct Codecs {
     pub(super) lz4_hard: lz4::HardCompressor,
     pub(super) lzf: lzf::Compressor,
-    pub(super) snappy: snappy::Compressor,
     pub(super) zlib: zlib::Zlib,
     pub(super) zstd: zstd::Zstd,
 }

@@ -5,6 +5,14 @@ use zstd_safe::{CCtx, DCtx};
 
 use crate::filter::Cause;
 
+// libzstd calls these hooks if any library in the process defines them. Hiding them leaves them undefined for good.
+std::arch::global_asm!(
+    ".irp hook, compress_begin, compress_end, decompress_begin, decompress_end",
+    r".weak ZSTD_trace_\hook",
+    r".hidden ZSTD_trace_\hook",
+    ".endr",
+);
+
 #[derive(Default)]
 pub(in crate::filter) struct Zstd {
     decompressor: Option<DCtx<'static>>,

@@ -71,7 +71,7 @@ fn deflate_is_within_two_percent_of_zlib_at_every_level() {
         ("float ramp", 4, (0..16384_u16).flat_map(|index| f32::from(index).to_le_bytes()).collect()),
         ("double ramp", 8, (0..8192).flat_map(|index| f64::from(index).to_le_bytes()).collect()),
         ("integer ramp", 2, (0..32768_u16).flat_map(u16::to_le_bytes).collect()),
-        ("noisy level", 4, (0..10_000).flat_map(|_| (280.0 + f32::from(rng.u8(..)) / 64.0).to_le_bytes()).collect()),
+        ("noisy level", 4, (0..17_000).flat_map(|_| (280.0 + f32::from(rng.u8(..)) / 64.0).to_le_bytes()).collect()),
     ];
     for (name, size, plain) in inputs {
         for input in [encode(&[optional(SHUFFLE, &[size])], &plain).unwrap().0, plain] {

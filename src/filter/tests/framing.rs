@@ -114,6 +114,15 @@ fn blosc_follows_the_header_of_any_c_blosc_chunk() {
 }
 
 #[test]
+fn blosc_with_snappy_is_read_but_not_written() {
+    let plain = compressible(&mut Rng::with_seed(7), 4000);
+    let (spec, stored) = blosc_snappy(&plain);
+    let specs = [spec];
+    assert_eq!(decode(&specs, &stored, 4000).unwrap(), plain);
+    assert!(!Pipeline::new(&specs, 4000).unwrap().can_encode());
+}
+
+#[test]
 fn blosclz_match_length_that_would_overflow_is_damage() {
     let stream = [&[0, 0, 0xE0][..], &vec![0xFF; 9 << 20], &[0, 0, 0, 0]].concat();
     let sizes = [10 << 20, 10 << 20, 24 + stream.len() as u32, 20, stream.len() as u32].map(u32::to_le_bytes);

@@ -67,8 +67,12 @@ fn free_buffers(scratch: &mut Scratch) {
 fn mutated_chunks_are_decoded_or_refused_within_bounds() {
     for_each_round(|rng, scratch| {
         let (specs, plain) = random_case(rng);
-        let (pipeline, mut stored) = (Pipeline::new(&specs, plain.len()).unwrap(), Vec::new());
-        let mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+        let (mut pipeline, mut stored) = (Pipeline::new(&specs, plain.len()).unwrap(), Vec::new());
+        let mut mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+        if rng.u8(..16) == 0 {
+            let (spec, chunk) = blosc_snappy(&plain);
+            (pipeline, stored, mask) = (Pipeline::new(&[spec], plain.len()).unwrap(), chunk, 0);
+        }
         free_buffers(scratch);
         for _ in 0..16 {
             let mut mutated = stored.clone();

@@ -40,9 +40,17 @@ fn every_filter(size: u32) -> Vec<FilterSpec> {
         optional(BITSHUFFLE, &[0, 4, size, 0, 3, 1]),
         optional(ZSTD, &[3]),
     ];
+    specs.extend(
+        [0, 1, 2, 4, 5].map(|compressor| optional(BLOSC, &[2, 2, size, 0, 1 + compressor, compressor % 3, compressor])),
+    );
     specs
-        .extend((0..6).map(|compressor| optional(BLOSC, &[2, 2, size, 0, 1 + compressor, compressor % 3, compressor])));
-    specs
+}
+
+/// A Blosc chunk of one Snappy stream, which we do not write ourselves.
+fn blosc_snappy(plain: &[u8]) -> (FilterSpec, Vec<u8>) {
+    let stream = snap::raw::Encoder::new().compress_vec(plain).unwrap();
+    let sizes = [plain.len(), plain.len(), 24 + stream.len(), 20, stream.len()].map(|size| (size as u32).to_le_bytes());
+    (optional(BLOSC, &[2, 2, 1, 0, 5, 0, 3]), [&[2, 1, 0x50, 1], sizes.as_flattened(), &stream].concat())
 }
 
 fn noise(rng: &mut Rng, len: usize) -> Vec<u8> {

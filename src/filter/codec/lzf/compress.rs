@@ -4,7 +4,7 @@ use super::{LONG, MAX_DISTANCE, MAX_LITERALS, MAX_MATCH};
 use crate::filter::Cause;
 use crate::filter::codec::allocate_once;
 
-const HASH_BITS: u32 = 16;
+const HASH_BITS: u32 = 17;
 
 #[derive(Default)]
 pub(in crate::filter) struct Compressor {
@@ -25,10 +25,9 @@ impl Compressor {
             span
         });
         let base = self.end - src.len() as u32;
-        let three_bytes = |at: usize| src[at..].first_chunk().map(|&word| u32::from_le_bytes(word) << 8);
+        let three_bytes = |at: usize| src[at..].first_chunk().map(|&word| u32::from_be_bytes(word) >> 8);
         let mut distance_to_last = |bytes: u32, at: usize| {
-            let (slot, here) =
-                (&mut seen[(bytes.wrapping_mul(0x9E37_79B1) >> (32 - HASH_BITS)) as usize], base + at as u32);
+            let (slot, here) = (&mut seen[hash(bytes)], base + at as u32);
             (here - std::mem::replace(slot, here)) as usize
         };
 
@@ -59,6 +58,12 @@ impl Compressor {
             *self = Self::default();
         }
     }
+}
+
+/// Collides where h5py's LZF does. On periodic data one different match shifts all later ones, so that even a better
+/// hash can give a stream that is 6% longer.
+fn hash(three_bytes: u32) -> usize {
+    (three_bytes >> (24 - HASH_BITS)).wrapping_sub(three_bytes) as usize % (1 << HASH_BITS)
 }
 
 /// How many bytes at the start of `later` equal those of `earlier`, which is at least as long.
