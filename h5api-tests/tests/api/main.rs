@@ -1,3 +1,21 @@
 //! The connector through the real HDF5 API, with the native connector as the oracle.
 //!
 //! One binary with a module for each topic, because it is built once for each host.
+
+mod cache;
+mod chunks;
+mod coherence;
+mod conversions;
+mod durability;
+mod files;
+mod filters;
+mod histories;
+mod lifecycle;
+mod properties;
+mod reads;
+mod routing;
+mod selections;
+mod settings;
+mod statistics;
+mod support;
+mod writes;
