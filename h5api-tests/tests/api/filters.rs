@@ -99,20 +99,28 @@ fn a_filter_mask_skips_its_filters() {
     assert_reads_match(&path, &[Transfer::whole(), Transfer::of(strided(&[5], &[50], &[16], &[7]))]);
 }
 
-/// Where the new chunk is as large as the old, `H5Dwrite_chunk` keeps the old mask.
 #[test]
-fn overwriting_a_masked_chunk_leaves_a_mask_that_fits() {
+fn overwriting_masked_chunks_leaves_masks_that_fit() {
     let sandbox = Sandbox::new();
     let path = file_with_every_mask(&sandbox);
-    let expected = read_natively(&path);
-    assert_direct(|| Access::direct().open_writable(&path).dataset(DATA).write(&Transfer::whole(), &expected));
-    assert_same(&read_natively(&path), &expected, "after writing the same values");
+    let written = assert_direct(|| Access::direct().open_writable(&path).dataset(DATA).populate());
+    assert_same(&read_natively(&path), &written, "the new values");
+}
 
-    let spec = Spec::ints(&[100]).chunked(&[100]).filtered(&[Shuffle]);
-    let unshuffled = RawChunk { filter_mask: 1, bytes: sample(1, 400) };
-    Access::native().create(&path).create_dataset(DATA, &spec).write_chunk(&[0], &unshuffled);
-    let written = Access::direct().open_writable(&path).dataset(DATA).populate();
-    assert_same(&read_natively(&path), &written, "over a chunk of the same size");
+/// HDF5 keeps the old mask of a chunk whose size stays, and so garbles it. Only a relayed write may do the same.
+#[test]
+fn overwriting_a_masked_chunk_with_one_of_the_same_size_is_no_worse_than_natively() {
+    let sandbox = Sandbox::new();
+    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[100]).chunked(&[100]).filtered(&[Shuffle]));
+    let overwrite = |access: Access| {
+        let unshuffled = RawChunk { filter_mask: 1, bytes: sample(1, 400) };
+        Access::native().create(&path).create_dataset(DATA, &spec).write_chunk(&[0], &unshuffled);
+        access.open_writable(&path).dataset(DATA).write(&Transfer::whole(), &sample(2, 400));
+        read_natively(&path)
+    };
+    let (actual, counts) = counted(|| overwrite(Access::direct()));
+    let expected = if counts.is_direct() { sample(2, 400) } else { overwrite(Access::native()) };
+    assert_same(&actual, &expected, &format!("{counts:?}"));
 }
 
 #[test]
@@ -140,13 +148,13 @@ fn resizing_changes_which_chunks_are_unfiltered_edges() {
     });
 }
 
-/// Has `damage` change the stored bytes of the chunk at (20, 60).
+/// Has `damage` change the stored bytes of the chunk at (20, 30).
 fn damaged(sandbox: &Sandbox, pipeline: &[Filter], damage: fn(&mut Vec<u8>)) -> PathBuf {
     let path = sandbox.file_with(&table(pipeline));
     let dataset = Access::native().open_writable(&path).dataset(DATA);
-    let mut chunk = dataset.read_chunk(&[20, 60]);
+    let mut chunk = dataset.read_chunk(&[20, 30]);
     damage(&mut chunk.bytes);
-    dataset.write_chunk(&[20, 60], &chunk);
+    dataset.write_chunk(&[20, 30], &chunk);
     path
 }
 
@@ -164,7 +172,7 @@ fn a_damaged_chunk_is_an_error_that_names_dataset_chunk_and_filter() {
             let path = damaged(&sandbox, &[Shuffle, filter], damage);
             read_failure(&Access::native(), &path, &Transfer::whole());
             let error = read_failure(&Access::direct(), &path, &Transfer::whole());
-            for part in ["/data", "20, 60", name] {
+            for part in ["/data", "20, 30", name] {
                 error.assert_mentions(part);
             }
         }
@@ -175,7 +183,7 @@ fn a_damaged_chunk_is_an_error_that_names_dataset_chunk_and_filter() {
 fn a_damaged_chunk_spoils_nothing_else() {
     let sandbox = Sandbox::new();
     let path = damaged(&sandbox, &[Deflate(4)], |bytes| bytes.truncate(90));
-    let (sound, inside) = (Transfer::of(block(&[0, 0], &[50, 60])), Transfer::of(block(&[21, 61], &[1, 1])));
+    let (sound, inside) = (Transfer::of(block(&[0, 0], &[50, 30])), Transfer::of(block(&[21, 31], &[1, 1])));
     let expected = Access::native().open(&path).dataset(DATA).read(&sound);
     let dataset = Access::direct().open_writable(&path).dataset(DATA);
     for _ in 0..2 {
@@ -221,7 +229,7 @@ fn a_filter_callback_decides_about_a_failed_checksum() {
     }
 
     let sandbox = Sandbox::new();
-    let path = damaged(&sandbox, &[Fletcher32], |bytes| bytes[100] ^= 0x55);
+    let path = damaged(&sandbox, &[Deflate(4), Fletcher32], |bytes| *bytes.last_mut().unwrap() ^= 1);
     for answer in [H5Z_CB_CONT, H5Z_CB_FAIL] {
         let outcome = |access: Access| {
             let (dxpl, mut verdict) = (Id::list(*H5P_CLS_DATASET_XFER), Verdict { answer, asked_about: Vec::new() });

@@ -39,14 +39,17 @@ fn a_scalar_is_read_directly() {
 #[test]
 fn the_highest_rank_is_read_directly() {
     let sandbox = Sandbox::new();
-    let (mut shape, mut chunk, mut start) = ([1; 32], [1; 32], [0; 32]);
-    for axis in [0, 9, 17, 31] {
+    // HDF5 itself divides by zero on chunks of rank 32.
+    let (mut shape, mut chunk, mut start) = ([1; 31], [1; 31], [0; 31]);
+    for axis in [0, 9, 17, 30] {
         (shape[axis], chunk[axis], start[axis]) = (3, 2, 1);
     }
     let transfers = [Transfer::whole(), Transfer::of(block(&start, &chunk))];
     for spec in Spec::ints(&shape).in_each_layout(&chunk) {
         sandbox.assert_reads_match(&spec, &transfers);
     }
+    let last_two = Transfer::of(block(&[&start[..], &[3]].concat(), &[&chunk[..], &[2]].concat()));
+    sandbox.assert_reads_match(&Spec::ints(&[&shape[..], &[5]].concat()), &[last_two]);
 }
 
 #[test]

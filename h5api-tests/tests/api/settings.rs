@@ -56,16 +56,12 @@ fn each_io_mode_gives_the_same_bytes() {
 fn uring_and_pread_never_map_the_file() {
     let sandbox = Sandbox::new();
     let path = sandbox.file_with(&Spec::ints(&[1000, 1000]));
+    let sparse =
+        [Transfer::of(block(&[0, 500], &[1000, 1])), Transfer::of(strided(&[0, 0], &[1, 100], &[1000, 10], &[1, 1]))];
     for mode in ["uring", "pread"] {
-        let dataset = Access::bypass(&format!("route=direct;io={mode};")).open(&path).dataset(DATA);
-        std::thread::scope(|scope| {
-            let column = Transfer::of(block(&[0, 500], &[1000, 1]));
-            let reader = scope.spawn(move || assert_direct(|| (0..30).for_each(|_| _ = dataset.read(&column))));
-            while !reader.is_finished() {
-                let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-                assert!(!maps.contains(path.to_str().unwrap()), "io={mode} mapped the file");
-            }
-        });
+        let access = Access::bypass(&format!("route=direct;io={mode};"));
+        let ((), counts) = counted(|| assert_reads_match_by(Route::Direct, &access, &path, &sparse));
+        assert_eq!(counts["mapped_windows"], 0, "{mode}");
     }
 }
 

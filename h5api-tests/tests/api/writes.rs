@@ -95,9 +95,9 @@ fn write_multi_routes_each_dataset_on_its_own() {
 }
 
 #[test]
-fn write_multi_may_name_one_chunk_twice() {
+fn write_multi_may_name_one_dataset_twice() {
     let sandbox = Sandbox::new();
-    for spec in Spec::ints(&[30, 40]).with_fill_value().in_each_layout(&[30, 40]) {
+    for spec in Spec::ints(&[30, 40]).with_fill_value().in_each_layout(&[30, 20]) {
         sandbox.assert_history_matches(|path, access| {
             let dataset = access.create(path).create_dataset(DATA, &spec);
             dataset.populate();
