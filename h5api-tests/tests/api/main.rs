@@ -16,6 +16,7 @@ mod reads;
 mod routing;
 mod selections;
 mod settings;
+mod space_core;
 mod statistics;
 mod support;
 mod writes;
