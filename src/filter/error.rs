@@ -25,6 +25,7 @@ pub(crate) struct FilterError {
 
 impl FilterError {
     /// Whether the stored bytes hold, or claim to hold, more than one chunk. They may be valid all the same.
+    #[cfg(test)]
     pub(crate) fn is_oversized(&self) -> bool {
         self.cause == Cause::Oversized
     }

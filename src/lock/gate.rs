@@ -17,6 +17,7 @@ pub(crate) enum Kind {
 
 /// Who goes first when both kinds of request wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(test), expect(dead_code, reason = "the connector uses one policy"))]
 pub(crate) enum Policy {
     /// A waiting exclusive request holds back all shared ones, which may starve.
     FavorExclusive,

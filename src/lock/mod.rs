@@ -9,10 +9,11 @@ mod statistics;
 mod sync;
 mod virtual_lock;
 
-pub(crate) use gate::{Kind, LockError, Policy};
+pub(crate) use gate::{Kind, Policy};
 pub(crate) use recursive::{Guard, Lock, Ticket};
-pub(crate) use statistics::Statistics;
 pub(crate) use virtual_lock::{Violation, VirtualGuard, VirtualLock};
+#[cfg(test)]
+use {gate::LockError, statistics::Statistics};
 
 #[cfg(test)]
 pub(crate) mod model;

@@ -1,0 +1,153 @@
+//! Imports datatypes from HDF5, and finds the conversion between two.
+
+use std::ffi::c_uint;
+
+use super::Reason;
+use crate::host::abi::{self, Hid};
+use crate::host::{Global, Host, Owned, check};
+use crate::transfer::convert::{Conversion, HostTraits, Member, Order, Type};
+
+/// Types nested deeper than this are left to HDF5.
+const DEEPEST: usize = 16;
+
+/// The conversions of one host.
+pub(super) struct Conversions {
+    host: &'static Host,
+    traits: HostTraits,
+    /// The predefined numeric types.
+    numbers: Vec<(Type, Global)>,
+}
+
+fn predefined(host: &Host, ty: &Type) -> Option<Global> {
+    let (kind, size, order) = match *ty {
+        Type::Integer { size, signed, order } => (if signed { "STD_I" } else { "STD_U" }, size, order),
+        Type::Float { size, order } => ("IEEE_F", size, order),
+        _ => return None,
+    };
+    host.globals.number(&format!("{kind}{}{}", 8 * size, if order == Order::Big { "BE" } else { "LE" }))
+}
+
+impl Conversions {
+    pub(super) fn new(host: &'static Host) -> Self {
+        let traits = HostTraits::new(host.version, move |src, dst, count, buffer| {
+            let Some((from, to)) = predefined(host, src).zip(predefined(host, dst)) else { return false };
+            let (background, bytes) = (std::ptr::null_mut(), buffer.as_mut_ptr().cast());
+            buffer.len() >= count * src.size().max(dst.size())
+                // SAFETY: the buffer holds `count` elements of either type.
+                && host.quietly(|| unsafe { (host.api.H5Tconvert)(from.get(), to.get(), count, bytes, background, abi::H5P_DEFAULT) }) >= 0
+        });
+        let numbers = ([Order::Little, Order::Big].into_iter())
+            .flat_map(|order| [4, 8, 2, 1].map(|size| (size, order)))
+            .flat_map(|(size, order)| {
+                let integer = |signed| Type::Integer { size, signed, order };
+                [Type::Float { size, order }, integer(true), integer(false)]
+            })
+            .filter_map(|ty| predefined(host, &ty).map(|global| (ty, global)))
+            .collect();
+        Self { host, traits, numbers }
+    }
+
+    /// The predefined numeric type that `ty` equals.
+    pub(super) fn as_number(&self, ty: Hid) -> Option<&(Type, Global)> {
+        let api = &self.host.api;
+        let (class, size) = ((api.H5Tget_class)(ty), (api.H5Tget_size)(ty));
+        let is_candidate = |known: &Type| match known {
+            Type::Float { .. } => class == abi::H5T_FLOAT && known.size() == size,
+            _ => class == abi::H5T_INTEGER && known.size() == size,
+        };
+        self.numbers.iter().find(|(known, global)| is_candidate(known) && (api.H5Tequal)(ty, global.get()) > 0)
+    }
+
+    /// Fails unless all that an element holds is in its own bytes.
+    pub(super) fn require_fixed(&self, ty: Hid) -> Result<(), Reason> {
+        Import { conversions: self, others: Vec::new() }.import(self.host.share(ty)?, 0).map(drop)
+    }
+
+    pub(super) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
+        if check((self.host.api.H5Tequal)(src, dst))? > 0 {
+            return Ok(Conversion::copy((self.host.api.H5Tget_size)(src)));
+        }
+        let mut import = Import { conversions: self, others: Vec::new() };
+        let (from, to) = (import.borrowed(src)?, import.borrowed(dst)?);
+        let is_built_in = self.host.quietly(|| self.is_built_in(src, dst) && self.parts_are_built_in(&from, &to));
+        let conversion = is_built_in.then(|| Conversion::new(&from, &to, &self.traits)).flatten();
+        conversion.filter(Conversion::suits_this_thread).ok_or(Reason::Conversion)
+    }
+
+    /// False if the program has registered a function of its own for the pair, or there is none.
+    fn is_built_in(&self, src: Hid, dst: Hid) -> bool {
+        self.host.library().contains((self.host.api.H5Tfind)(src, dst, &mut std::ptr::null_mut()).addr())
+    }
+
+    fn parts_are_built_in(&self, src: &Type, dst: &Type) -> bool {
+        let id = |ty: &Type| self.numbers.iter().find(|(known, _)| known == ty).map(|(_, global)| global.get());
+        match (src, dst) {
+            (Type::Compound { members: from, .. }, Type::Compound { members: to, .. }) => from.iter().all(|member| {
+                to.iter()
+                    .filter(|other| other.name == member.name)
+                    .all(|other| self.parts_are_built_in(&member.ty, &other.ty))
+            }),
+            (Type::Array { base: from, .. }, Type::Array { base: to, .. }) => self.parts_are_built_in(from, to),
+            _ => src == dst || id(src).zip(id(dst)).is_none_or(|(from, to)| self.is_built_in(from, to)),
+        }
+    }
+}
+
+struct Import<'a> {
+    conversions: &'a Conversions,
+    /// The types seen so far that are neither numbers nor made of parts. Their place is their identity.
+    others: Vec<Owned<'static>>,
+}
+
+impl Import<'_> {
+    fn borrowed(&mut self, ty: Hid) -> Result<Type, Reason> {
+        match self.conversions.as_number(ty) {
+            Some((number, _)) => Ok(number.clone()),
+            None => self.import(self.conversions.host.share(ty)?, 0),
+        }
+    }
+
+    fn import(&mut self, owned: Owned<'static>, depth: usize) -> Result<Type, Reason> {
+        let (host, ty) = (self.conversions.host, owned.id());
+        let (api, size) = (&host.api, (host.api.H5Tget_size)(ty));
+        match (api.H5Tget_class)(ty) {
+            _ if depth > DEEPEST => Err(Reason::Conversion),
+            abi::H5T_VLEN | abi::H5T_REFERENCE => Err(Reason::VariableLength),
+            abi::H5T_STRING if (api.H5Tis_variable_str)(ty) != 0 => Err(Reason::VariableLength),
+            abi::H5T_COMPOUND => {
+                let members =
+                    (0..check((api.H5Tget_nmembers)(ty))?.cast_unsigned()).map(|index| self.member(ty, index, depth));
+                Ok(Type::Compound { size, members: members.collect::<Result<_, _>>()? })
+            }
+            abi::H5T_ARRAY => {
+                let mut dims = [0; abi::H5S_MAX_RANK];
+                // SAFETY: no array has a higher rank.
+                let rank = check(unsafe { (api.H5Tget_array_dims2)(ty, dims.as_mut_ptr()) })?.cast_unsigned() as usize;
+                let base = self.import(host.own((api.H5Tget_super)(ty))?, depth + 1)?;
+                Ok(Type::Array { dims: dims[..rank].to_vec(), base: Box::new(base) })
+            }
+            _ => {
+                Ok(self.conversions.as_number(ty).map_or_else(|| self.other(owned, size), |(number, _)| number.clone()))
+            }
+        }
+    }
+
+    fn other(&mut self, ty: Owned<'static>, size: usize) -> Type {
+        let api = &self.conversions.host.api;
+        let known = self.others.iter().position(|other| (api.H5Tequal)(ty.id(), other.id()) > 0);
+        let identity = known.unwrap_or(self.others.len()) as u32;
+        self.others.extend(known.is_none().then_some(ty));
+        Type::Other { size, identity }
+    }
+
+    fn member(&mut self, compound: Hid, index: c_uint, depth: usize) -> Result<Member, Reason> {
+        let host = self.conversions.host;
+        // SAFETY: HDF5 allocates the name for its caller.
+        let name = unsafe { host.api.take_string((host.api.H5Tget_member_name)(compound, index)) };
+        Ok(Member {
+            name: name.ok_or(Reason::Invalid)?,
+            offset: (host.api.H5Tget_member_offset)(compound, index),
+            ty: self.import(host.own((host.api.H5Tget_member_type)(compound, index))?, depth + 1)?,
+        })
+    }
+}

@@ -1,0 +1,188 @@
+//! Direct or native: the reasons, and the pure functions that weigh the costs.
+//!
+//! The figures are rough costs on one core with the file in the page cache. They only have to tell a clear gain from
+//! a clear loss; in between, the routes are about as fast as each other.
+
+#![forbid(unsafe_code)]
+
+use super::region::Region;
+use crate::settings::Route;
+use crate::transfer::Direction;
+
+macro_rules! reasons {
+    ($($(#[$doc:meta])* $name:ident = $key:literal,)*) => {
+        /// Why a transfer goes to the native connector.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Reason {
+            $($(#[$doc])* $name,)*
+        }
+
+        impl Reason {
+            pub(crate) const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// Its name in the statistics.
+            pub(crate) fn key(self) -> &'static str {
+                match self {
+                    $(Self::$name => $key,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    Setting = "setting",
+    Small = "small",
+    Empty = "empty",
+    /// References too.
+    VariableLength = "variable_length",
+    Compact = "compact",
+    Virtual = "virtual",
+    ExternalStorage = "external_storage",
+    Driver = "driver",
+    Swmr = "swmr",
+    PageBuffer = "page_buffer",
+    DataTransform = "data_transform",
+    UnderConnector = "under_connector",
+    Filter = "filter",
+    Conversion = "conversion",
+    ConversionCallback = "conversion_callback",
+    Selection = "selection",
+    /// HDF5 is going to reject the arguments, or could not answer a question about the file.
+    Invalid = "invalid",
+    Unallocated = "unallocated",
+    /// HDF5's own cache would serve better, or cannot be brought into line.
+    NativeCache = "native_cache",
+    /// The chunks are collecting in HDF5's cache until they are complete.
+    PartialChunk = "partial_chunk",
+    IndexCost = "index_cost",
+}
+
+impl From<crate::host::Error> for Reason {
+    fn from(_: crate::host::Error) -> Self {
+        Self::Invalid
+    }
+}
+
+impl From<crate::space::Error> for Reason {
+    fn from(_: crate::space::Error) -> Self {
+        Self::Selection
+    }
+}
+
+/// What is cheap to find out about a request.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Size {
+    pub(super) direction: Direction,
+    pub(super) elements: u64,
+    /// Bytes in an element.
+    pub(super) width: u64,
+    /// Elements in the whole dataset.
+    pub(super) extent: u64,
+}
+
+/// How far a selection reaches in storage.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reach {
+    /// Elements from the first selected one to the last.
+    Contiguous(u64),
+    /// Unfiltered chunks in the selection's bounding box.
+    Chunks(u64),
+    Filtered,
+}
+
+/// Up to here, the native connector moves one range as fast as we can plan it.
+const SMALL_BYTES: u64 = 256 << 10;
+/// Up to here, even HDF5's slowest conversions take no longer than planning.
+const FEW_ELEMENTS: u64 = 2048;
+
+impl Size {
+    fn bytes(&self) -> u64 {
+        self.elements.saturating_mul(self.width)
+    }
+
+    /// Whether the request is worth going direct whatever its shape.
+    pub(super) fn is_large(&self) -> bool {
+        // A direct write first has to bring HDF5's caches into line.
+        self.bytes() >= if self.direction == Direction::Read { SMALL_BYTES } else { 4 * SMALL_BYTES }
+    }
+
+    /// Whether the dataset is too small for any request to gain.
+    pub(super) fn is_trivial(&self) -> bool {
+        self.extent < FEW_ELEMENTS && self.extent.saturating_mul(self.width) < SMALL_BYTES
+    }
+
+    /// Whether so little is moved that further requests of this size need not be looked at.
+    pub(super) fn is_tiny(&self) -> bool {
+        self.elements < FEW_ELEMENTS && self.bytes() <= 16 << 10
+    }
+
+    /// Whether a request that is not [large](Self::is_large) is best left to the native connector.
+    pub(super) fn is_small(&self, reach: Reach, converts: impl FnOnce() -> bool) -> bool {
+        let is_compact = match reach {
+            Reach::Contiguous(span) => {
+                // HDF5 loads its sieve buffer for each far-off run, and takes a few nanoseconds for each near one.
+                let is_dense = span == self.elements || self.elements < FEW_ELEMENTS;
+                self.elements < 4
+                    || span == self.elements
+                    || (is_dense && span.saturating_mul(self.width) < SMALL_BYTES)
+            }
+            Reach::Chunks(chunks) => chunks <= 2 || self.direction == Direction::Write,
+            Reach::Filtered => false,
+        };
+        is_compact && (self.elements < FEW_ELEMENTS || !converts())
+    }
+}
+
+/// What using the chunk index would save a request, in nanoseconds.
+pub(super) fn index_gain(touched_chunks: u64, bytes: u64) -> u64 {
+    touched_chunks.saturating_mul(3000).saturating_add(bytes / 16)
+}
+
+/// Whether to build the index now. `forgone` is the gain of this request and of those that went without it before:
+/// waiting until that has paid for the index is never more than twice as costly as the best choice.
+pub(super) fn index_pays(chunks: u64, forgone: u64) -> bool {
+    chunks.saturating_mul(130) <= forgone
+}
+
+/// A write to chunks that HDF5 has to store.
+pub(super) struct ChunkWrite<'a> {
+    pub(super) route: Route,
+    pub(super) is_filtered: bool,
+    /// The chunks in the selection's bounding box.
+    pub(super) touched: &'a Region,
+    /// Those that this write seems to complete.
+    pub(super) finished: &'a Region,
+    /// Whether we stored one of the touched chunks in the last write.
+    pub(super) is_repeated: bool,
+    /// How many chunks HDF5's cache holds.
+    pub(super) cache_chunks: u64,
+}
+
+/// Which chunks of a write we make ourselves. HDF5 collects the rest in its cache, where later writes complete them
+/// and every handle sees them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Share {
+    Nothing(Reason),
+    Finished,
+    Everything,
+}
+
+pub(super) fn share_of(write: &ChunkWrite<'_>) -> Share {
+    let unfinished = write.touched.chunks() - write.finished.chunks();
+    let cache_takes_rest = unfinished <= write.cache_chunks;
+    let leaves_rest = match write.route {
+        Route::Auto if write.is_repeated && write.touched.chunks() <= write.cache_chunks => {
+            return Share::Nothing(Reason::NativeCache);
+        }
+        Route::Auto => cache_takes_rest || !write.is_filtered,
+        _ => cache_takes_rest && write.is_repeated && write.is_filtered,
+    };
+    if unfinished == 0 || !leaves_rest {
+        Share::Everything
+    } else if write.finished.chunks() == 0 {
+        Share::Nothing(Reason::PartialChunk)
+    } else {
+        Share::Finished
+    }
+}

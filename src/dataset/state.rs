@@ -1,0 +1,123 @@
+//! What all handles of one dataset share, and when it can be trusted.
+
+#![forbid(unsafe_code)]
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::description::Description;
+use super::enlarge::NativeCache;
+use super::native::Key;
+use super::region::Region;
+use super::selection::HostSpace;
+use super::{Native, Reason, index, route};
+use crate::host::abi;
+use crate::io::{Stamp, lock};
+use crate::space::Space;
+use crate::transfer::cache::Shelf;
+use crate::transfer::{ChunkIndex, Grid};
+
+pub(super) struct Dataset {
+    pub(super) key: Key,
+    pub(super) description: Description,
+    /// The host mutex already orders its users. It is never held across a call that can come back into the connector.
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    view: View,
+    pub(super) native_cache: Option<NativeCache>,
+    /// The chunks that the last direct write stored.
+    pub(super) last_stored: Option<Region>,
+    /// Chunks that we have left in HDF5's cache, unfinished.
+    pub(super) left_to_native: Option<Region>,
+}
+
+/// What is known about the dataset as it is now. Any change to the dataset drops all of it.
+#[derive(Default)]
+struct View {
+    extent: Option<Space>,
+    /// In a writable file: the file's stamp when the view was begun.
+    stamp: Option<Stamp>,
+    index: Option<Arc<ChunkIndex>>,
+    shelf: Option<Arc<Shelf>>,
+    /// What the index would have saved so far.
+    forgone: u64,
+}
+
+impl Dataset {
+    pub(super) fn new(key: Key, description: Description) -> Self {
+        Self { key, description, state: Mutex::default() }
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    pub(super) fn outdate(&self) {
+        self.state().view = View::default();
+    }
+
+    /// The extent, with everything selected.
+    pub(super) fn extent(&self, native: &Native) -> Result<Space, Reason> {
+        if !self.description.file.is_writable
+            && let Some(extent) = &self.state().view.extent
+        {
+            return Ok(extent.clone());
+        }
+        let space = native.get(abi::H5VL_DATASET_GET_SPACE)?;
+        let extent = HostSpace::new(native.host(), space.id())?.extent()?;
+        let mut state = self.state();
+        if state.view.extent.as_ref().is_none_or(|known| known.dims() != extent.dims()) {
+            state.view = View { extent: Some(extent.clone()), ..View::default() };
+        }
+        Ok(extent)
+    }
+
+    /// Puts HDF5's dirty chunks into the file, and drops the view unless the file is as it was.
+    ///
+    /// Our own callbacks see most changes, but not those through a virtual dataset or through a handle of another
+    /// connector. So in a writable file the file system is the witness.
+    pub(super) fn catch_up(&self, native: &Native) -> Result<(), Reason> {
+        if self.description.file.is_writable {
+            native.flush_chunks()?;
+            let stamp = self.description.file.descriptor.and_then(crate::io::File::stamp);
+            let mut state = self.state();
+            state.left_to_native = None;
+            if stamp.is_none() || stamp != state.view.stamp {
+                state.view = View { extent: state.view.extent.take(), stamp, ..View::default() };
+            }
+        }
+        Ok(())
+    }
+
+    /// Only after [`Self::catch_up`].
+    pub(super) fn shelf(&self) -> Arc<Shelf> {
+        Arc::clone(self.state().view.shelf.get_or_insert_default())
+    }
+
+    /// The index, if there is one or it now pays to build it. `gain` is what it would save this request.
+    /// Only after [`Self::catch_up`].
+    pub(super) fn index(
+        &self,
+        native: &Native,
+        grid: &Grid,
+        extent: &Space,
+        gain: u64,
+    ) -> Result<Option<Arc<ChunkIndex>>, Reason> {
+        let mut state = self.state();
+        state.view.forgone = state.view.forgone.saturating_add(gain);
+        // A sparse dataset has far fewer chunks than its grid, and each takes some room in the file.
+        let least_room =
+            self.description.chunking.as_ref().filter(|each| each.filters.is_none()).map_or(32, |each| each.bytes);
+        if state.view.index.is_none()
+            && route::index_pays(grid.tiles().min(native.file_end()? / least_room), state.view.forgone)
+        {
+            drop(state);
+            let index = index::build(native, &self.description, grid, extent.maxima())?;
+            state = self.state();
+            state.view.index = Some(Arc::new(index));
+        }
+        Ok(state.view.index.clone())
+    }
+}

@@ -1,0 +1,67 @@
+//! Keeps direct transfers in writable files from overlapping where one of them writes.
+//!
+//! HDF5's mutex makes each read and write atomic, and programs may rely on that. Transfers that are under way need
+//! neither that mutex nor the connector's lock to finish, so waiting for them here cannot deadlock.
+
+#![forbid(unsafe_code)]
+
+use std::ops::Range;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use super::native::Key;
+use crate::io::lock;
+use crate::transfer::Direction;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Claim {
+    dataset: Key,
+    /// Elements of contiguous storage, or chunks.
+    range: Range<u64>,
+    direction: Direction,
+}
+
+#[derive(Default)]
+pub(super) struct Traffic {
+    claims: Mutex<Vec<Claim>>,
+    finished: Condvar,
+    writes: AtomicUsize,
+}
+
+/// The right to go ahead with one transfer.
+pub(crate) struct Pass(&'static Traffic, Claim);
+
+impl Traffic {
+    pub(super) fn admit(&'static self, dataset: Key, range: Range<u64>, direction: Direction) -> Pass {
+        let conflicts = |other: &Claim| {
+            let overlaps = other.dataset == dataset && other.range.start < range.end && range.start < other.range.end;
+            overlaps && [direction, other.direction].contains(&Direction::Write)
+        };
+        let claims = self.finished.wait_while(lock(&self.claims), |claims| claims.iter().any(conflicts));
+        let claim = Claim { dataset, range, direction };
+        claims.unwrap_or_else(PoisonError::into_inner).push(claim.clone());
+        self.writes.fetch_add(usize::from(direction == Direction::Write), Release);
+        Pass(self, claim)
+    }
+
+    /// A native read would keep what it saw of a half-done write in HDF5's caches. Through a virtual dataset it can
+    /// reach any file, so it waits for them all.
+    pub(super) fn wait_for_writes(&self) {
+        if self.writes.load(Acquire) > 0 {
+            drop(self.finished.wait_while(lock(&self.claims), |_| self.writes.load(Acquire) > 0));
+        }
+    }
+}
+
+impl Drop for Pass {
+    fn drop(&mut self) {
+        let Self(traffic, claim) = self;
+        let mut claims = lock(&traffic.claims);
+        if let Some(place) = claims.iter().position(|other| other == claim) {
+            claims.swap_remove(place);
+        }
+        traffic.writes.fetch_sub(usize::from(claim.direction == Direction::Write), Release);
+        traffic.finished.notify_all();
+    }
+}

@@ -1,0 +1,87 @@
+//! System calls on the descriptor that HDF5's POSIX driver has open.
+
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::RawFd;
+use std::time::{Duration, SystemTime};
+
+/// A borrowed descriptor. The connector's lock keeps it open while a transfer uses it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct File(pub(super) RawFd);
+
+/// A file's size and time of change. Two equal stamps mean that nothing was written in between.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    size: i64,
+    changed: (i64, i64),
+}
+
+impl File {
+    pub(crate) fn borrow(descriptor: RawFd) -> Self {
+        Self(descriptor)
+    }
+
+    /// Fills `len` bytes. What lies past the end of the file reads as zeros, as it does in HDF5.
+    ///
+    /// # Safety
+    /// `into` must be writable for `len` bytes.
+    pub(crate) unsafe fn read(self, offset: u64, into: *mut u8, len: usize) -> io::Result<()> {
+        // SAFETY: the caller's promise covers every suffix.
+        unsafe {
+            let done = whole(offset, len, |done, at| libc::pread(self.0, into.add(done).cast(), len - done, at))?;
+            into.add(done).write_bytes(0, len - done);
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    /// `from` must be readable for `len` bytes.
+    pub(crate) unsafe fn write(self, offset: u64, from: *const u8, len: usize) -> io::Result<()> {
+        // SAFETY: the caller's promise covers every suffix.
+        let done =
+            whole(offset, len, |done, at| unsafe { libc::pwrite(self.0, from.add(done).cast(), len - done, at) })?;
+        if done == len { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
+    }
+
+    /// `None` if the file changed so lately that another change might get the same time.
+    pub(crate) fn stamp(self) -> Option<Stamp> {
+        let status = self.status().ok()?;
+        // File systems keep times to the kernel's tick, or else to one or two seconds.
+        let granule = Duration::from_millis(if status.st_ctime_nsec == 0 { 2010 } else { 11 });
+        let changed = Duration::new(status.st_ctime.try_into().ok()?, status.st_ctime_nsec.try_into().ok()?);
+        let settled = SystemTime::UNIX_EPOCH.elapsed().ok()? > changed + granule;
+        settled.then_some(Stamp { size: status.st_size, changed: (status.st_ctime, status.st_ctime_nsec) })
+    }
+
+    pub(super) fn len(self) -> io::Result<u64> {
+        Ok(self.status()?.st_size.cast_unsigned())
+    }
+
+    fn status(self) -> io::Result<libc::stat> {
+        let mut status = MaybeUninit::uninit();
+        // SAFETY: `fstat` fills the structure when it succeeds.
+        unsafe {
+            if libc::fstat(self.0, status.as_mut_ptr()) == 0 {
+                Ok(status.assume_init())
+            } else {
+                Err(io::Error::last_os_error())
+            }
+        }
+    }
+}
+
+/// Repeats `call(bytes done, file offset)` until `len` bytes are done or it does nothing. Returns the bytes done.
+fn whole(offset: u64, len: usize, mut call: impl FnMut(usize, i64) -> isize) -> io::Result<usize> {
+    let mut done = 0;
+    while done < len {
+        let at =
+            offset.checked_add(done as u64).and_then(|at| at.try_into().ok()).ok_or(io::ErrorKind::InvalidInput)?;
+        match usize::try_from(call(done, at)).map_err(|_| io::Error::last_os_error()) {
+            Ok(0) => break,
+            Ok(more) => done += more,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(done)
+}

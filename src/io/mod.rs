@@ -1,0 +1,23 @@
+//! Moving bytes: io_uring, plain system calls, mapped windows, and the threads that share the work.
+
+mod buffer;
+mod file;
+pub(crate) mod fork;
+pub(crate) mod pool;
+mod ring;
+mod window;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use buffer::Buffer;
+pub(crate) use file::{File, Stamp};
+pub(crate) use ring::{Read, Reader};
+pub(crate) use window::Window;
+
+/// Locks a mutex whose contents stay sound if a holder panics.
+///
+/// These are the standard library's mutexes because they share no table with other mutexes, which a thread could be
+/// holding at a `fork`.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

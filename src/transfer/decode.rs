@@ -1,0 +1,253 @@
+//! Reads of filtered chunks: load, decode and scatter, each chunk on one thread.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::cache::{self, Shelf, Slot, Wish};
+use super::executor::Workspace;
+use super::{ChunkFault, ChunkId, ChunkIndex, Executor, Fill, Grid, Plan, Stored, TransferError};
+use crate::filter::{DecodeOptions, Decoded, Pipeline, Scratch};
+use crate::io::{Buffer, File, Read};
+
+/// Decoding a byte takes at least as long as copying this many.
+pub(super) const DECODING_COST: u64 = 4;
+/// Chunks are loaded together until they decode to this much.
+const GROUP_BYTES: usize = 1 << 20;
+const GROUP_CHUNKS: usize = 128;
+/// Shorter runs are quicker to copy from a chunk that was unshuffled as a whole.
+const SHORTEST_FUSED_RUN: u64 = 128;
+/// A read of whole chunks is taken for a part of a loop that returns to them only if it is no larger than this.
+const LARGEST_REPEATED_READ: u64 = 32 << 20;
+
+/// A dataset's filters, and the chunks that they do not apply to.
+#[derive(Clone)]
+pub(crate) struct Codec {
+    pub(crate) pipeline: Arc<Pipeline>,
+    /// Whether chunks that reach past the extent are stored unfiltered.
+    pub(crate) raw_edges: bool,
+    pub(crate) verify_checksums: bool,
+}
+
+impl Codec {
+    pub(super) fn skips(&self, grid: &Grid, id: ChunkId) -> bool {
+        self.raw_edges && grid.is_edge(id)
+    }
+
+    pub(super) fn options(&self, grid: &Grid, id: ChunkId, mask: u32) -> DecodeOptions {
+        DecodeOptions {
+            mask: if self.skips(grid, id) { u32::MAX } else { mask },
+            verify_checksums: self.verify_checksums,
+        }
+    }
+}
+
+/// Where the stored chunks come from.
+pub(crate) enum Source {
+    File(File, Arc<ChunkIndex>),
+    /// The tiles from this one on, which the calling thread got from HDF5.
+    Fetched(u64, Vec<Fetched>),
+}
+
+pub(crate) enum Fetched {
+    Missing,
+    Cached(Arc<Slot>),
+    Stored { bytes: Buffer, mask: u32, slot: Option<Arc<Slot>> },
+}
+
+pub(crate) struct Decoding {
+    pub(crate) plan: Plan,
+    pub(crate) executor: Executor,
+    pub(crate) codec: Codec,
+    pub(crate) fill: Fill,
+    /// `None` if nothing cached can be trusted.
+    pub(crate) shelf: Option<Arc<Shelf>>,
+}
+
+/// A chunk on its way from the file.
+struct Loading {
+    tile: u64,
+    stored: Stored,
+    staged_at: usize,
+    slot: Option<Arc<Slot>>,
+}
+
+impl Decoding {
+    /// Runs the tiles that `source` has. The caller runs `meanwhile` before it joins in.
+    pub(crate) fn run(&self, source: &Source, meanwhile: impl FnOnce()) -> Result<(), TransferError> {
+        let cost = self.plan.tile_bytes() as u64 * DECODING_COST;
+        match source {
+            Source::File(file, index) => {
+                let task = |workspace: &mut Workspace, tiles| self.load(workspace, tiles, *file, index);
+                self.executor.for_each(self.plan.tiles(), cost, meanwhile, &task)
+            }
+            Source::Fetched(first, chunks) => {
+                let task = |workspace: &mut Workspace, mut places: Range<u64>| {
+                    places.try_for_each(|place| self.deliver_fetched(first + place, &chunks[place as usize], workspace))
+                };
+                self.executor.for_each(chunks.len() as u64, cost, meanwhile, &task)
+            }
+        }
+    }
+
+    fn deliver_fetched(&self, tile: u64, fetched: &Fetched, workspace: &mut Workspace) -> Result<(), TransferError> {
+        match fetched {
+            Fetched::Missing => self.plan.fill(tile, &self.fill),
+            Fetched::Cached(slot) => self.plan.scatter(tile, slot.get().unwrap_or_default()),
+            Fetched::Stored { bytes, mask, slot } => {
+                self.deliver(tile, (bytes, *mask), slot.as_deref(), &mut workspace.filters, &mut workspace.chunk)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Looks a tile up in the cache, and otherwise has `fetch` get its stored bytes and filter mask.
+    pub(crate) fn fetch<E>(
+        &self,
+        tile: u64,
+        fetch: impl FnOnce(ChunkId) -> Result<Option<(Buffer, u32)>, E>,
+    ) -> Result<Fetched, E> {
+        let id = self.plan.chunk(tile);
+        if let Some(slot) = self.cached(id) {
+            return Ok(Fetched::Cached(slot));
+        }
+        Ok(fetch(id)?.map_or(Fetched::Missing, |(bytes, mask)| Fetched::Stored { bytes, mask, slot: self.slot(tile) }))
+    }
+
+    /// Does the whole read at once if it is a small part of one cached chunk, as in a loop over rows.
+    pub(crate) fn finish_from_cache(&self) -> bool {
+        let is_brief = self.plan.tiles() == 1 && self.plan.elements * self.plan.sizes.memory < 64 << 10;
+        let slot = is_brief.then(|| self.cached(self.plan.chunk(0))).flatten();
+        slot.as_deref().and_then(Slot::get).map(|chunk| self.plan.scatter(0, chunk)).is_some()
+    }
+
+    fn cached(&self, id: ChunkId) -> Option<Arc<Slot>> {
+        self.shelf.as_ref()?.slot(id, 0, Wish::None).filter(|slot| slot.get().is_some())
+    }
+
+    fn slot(&self, tile: u64) -> Option<Arc<Slot>> {
+        let plan = &self.plan;
+        let touched = plan.tiles().saturating_mul(plan.tile_bytes() as u64);
+        let wanted = plan.elements.saturating_mul(plan.sizes.stored);
+        let wish = if !self.codec.verify_checksums {
+            Wish::None
+        } else if !plan.covers(tile) {
+            // The rest of the chunk is likely wanted next, unless it will be gone by then.
+            if touched.saturating_sub(wanted) < cache::limit() as u64 { Wish::Always } else { Wish::IfRoom }
+        } else if touched <= LARGEST_REPEATED_READ {
+            Wish::IfRepeated
+        } else {
+            Wish::None
+        };
+        self.shelf.as_ref()?.slot(plan.chunk(tile), plan.tile_bytes(), wish)
+    }
+
+    fn load(
+        &self,
+        workspace: &mut Workspace,
+        mut tiles: Range<u64>,
+        file: File,
+        index: &ChunkIndex,
+    ) -> Result<(), TransferError> {
+        let plan = &self.plan;
+        let group_len = (GROUP_BYTES / plan.tile_bytes()).clamp(1, GROUP_CHUNKS);
+        let mut group = Vec::new();
+        while !tiles.is_empty() {
+            let mut staged = 0;
+            for tile in tiles.by_ref().take(group_len) {
+                let id = plan.chunk(tile);
+                let stored = index.checked(id, (1, self.codec.pipeline.max_stored_bytes()));
+                let Some(stored) = stored.map_err(|fault| plan.grid.fault(id, fault))? else {
+                    plan.fill(tile, &self.fill);
+                    continue;
+                };
+                let slot = self.slot(tile);
+                if let Some(chunk) = slot.as_deref().and_then(Slot::get) {
+                    plan.scatter(tile, chunk);
+                } else {
+                    group.push(Loading { tile, stored, staged_at: staged, slot });
+                    staged += stored.size as usize;
+                }
+            }
+            let Workspace { reader, staging, lists, filters, chunk, .. } = workspace;
+            let start = staging.reset(staged.next_multiple_of(64 << 10))?.as_mut_ptr();
+            for Loading { stored, staged_at, .. } in &group {
+                match lists.reads.last_mut() {
+                    Some(last) if last.offset + last.len as u64 == stored.address => last.len += stored.size as usize,
+                    _ => lists.reads.push(Read {
+                        offset: stored.address,
+                        into: start.wrapping_add(*staged_at),
+                        len: stored.size as usize,
+                    }),
+                }
+            }
+            // SAFETY: the reads fill the staging buffer from its start, one after another.
+            unsafe { self.executor.read(reader, file, &mut lists.reads) }?;
+            for Loading { tile, stored, staged_at, slot } in group.drain(..) {
+                let bytes = &staging[staged_at..][..stored.size as usize];
+                self.deliver(tile, (bytes, stored.mask), slot.as_deref(), filters, chunk)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Decodes one chunk, and gives the user the selected part.
+    fn deliver(
+        &self,
+        tile: u64,
+        (bytes, mask): (&[u8], u32),
+        slot: Option<&Slot>,
+        filters: &mut Scratch,
+        spare: &mut Buffer,
+    ) -> Result<(), TransferError> {
+        let (plan, id, pipeline) = (&self.plan, self.plan.chunk(tile), &self.codec.pipeline);
+        let options = self.codec.options(&plan.grid, id, mask);
+        let damaged = |error| plan.grid.fault(id, ChunkFault::Filter(error));
+        let count = || self.executor.statistics.chunks_decoded.add(1);
+        if let Some(slot) = slot {
+            let chunk = slot.get_or_decode(|chunk| {
+                count();
+                pipeline.decode_into(bytes, options, filters, chunk.reset(plan.tile_bytes())?).map_err(damaged)
+            })?;
+            plan.scatter(tile, chunk);
+            return Ok(());
+        }
+        count();
+        if let Some(start) = plan.tile_in_memory(tile) {
+            // SAFETY: these bytes are selected memory, which only this thread touches and nothing reads before writing.
+            let target = unsafe { std::slice::from_raw_parts_mut(start, plan.tile_bytes()) };
+            return pipeline.decode_into(bytes, options, filters, target).map_err(damaged);
+        }
+        self.scatter(tile, &pipeline.decode(bytes, options, filters).map_err(damaged)?, spare)
+    }
+
+    fn scatter(&self, tile: u64, decoded: &Decoded<'_>, spare: &mut Buffer) -> Result<(), TransferError> {
+        let plan = &self.plan;
+        if let Some(chunk) = decoded.as_plain() {
+            plan.scatter(tile, chunk);
+            return Ok(());
+        }
+        let spare = spare.reset(plan.tile_bytes())?;
+        // The part of `spare` that holds the unshuffled chunk.
+        let mut ready = 0..0;
+        plan.moves(tile, &mut |each| {
+            let run_bytes = each.block * plan.sizes.stored;
+            if plan.conversion.is_copy() && run_bytes >= SHORTEST_FUSED_RUN {
+                for run in (0..each.count).map(|run| each.runs(run..run + 1)) {
+                    // SAFETY: the run is selected memory, which only this thread touches and `copy_to` only writes.
+                    let target = unsafe { std::slice::from_raw_parts_mut(plan.in_memory(&run), run_bytes as usize) };
+                    decoded.copy_to(run.stored as usize, target);
+                }
+                return;
+            }
+            let needed = each.stored as usize..each.stored_end(plan.sizes) as usize;
+            if needed.start < ready.start || needed.end > ready.end {
+                // Moves ascend, so a little more serves the next few as well.
+                ready = needed.start..needed.end.max(needed.start + 4096).min(spare.len());
+                decoded.copy_to(ready.start, &mut spare[ready.clone()]);
+            }
+            // SAFETY: the slice holds the whole move.
+            unsafe { plan.apply(&each, spare[needed].as_mut_ptr()) };
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! Shares the tiles of a transfer among the caller and the workers.
+
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::TransferError;
+use super::batch::Lists;
+use crate::filter::Scratch;
+use crate::io::fork::PerProcess;
+use crate::io::{Buffer, File, Read, Reader, lock, pool};
+use crate::settings::{IoMode, Settings, usable_cpus};
+use crate::statistics::Statistics;
+
+/// Work is measured in bytes that could be copied in the same time. A task this small still pays for its hand-over.
+const SMALLEST_TASK: u64 = 128 << 10;
+/// Larger tasks gain nothing, and would spread the threads over distant parts of the file.
+const LARGEST_TASK: u64 = 8 << 20;
+/// The most that a batch of chunks holds for each thread, unless one chunk is larger.
+const LARGEST_BATCH_SHARE: u64 = 16 << 20;
+/// An idle thread keeps no buffer larger than this.
+const KEPT_BYTES: usize = 32 << 20;
+
+/// What one thread reuses from task to task.
+#[derive(Default)]
+pub(super) struct Workspace {
+    pub(super) reader: Reader,
+    /// Bytes as they are in the file.
+    pub(super) staging: Buffer,
+    /// One decoded chunk.
+    pub(super) chunk: Buffer,
+    pub(super) filters: Scratch,
+    pub(super) lists: Lists,
+    last_user: libc::pthread_t,
+}
+
+/// Workspaces belong to no thread, so a program with a thousand threads does not get a thousand rings.
+fn idle_workspaces() -> &'static Mutex<Vec<Workspace>> {
+    static IDLE: PerProcess<Mutex<Vec<Workspace>>> = PerProcess::new();
+    IDLE.get(Mutex::default)
+}
+
+/// How one transfer is carried out.
+#[derive(Clone, Copy)]
+pub(crate) struct Executor {
+    pub(crate) settings: Settings,
+    pub(crate) statistics: &'static Statistics,
+}
+
+type Task<'a> = dyn Fn(&mut Workspace, Range<u64>) -> Result<(), TransferError> + Sync + 'a;
+
+impl Executor {
+    /// Runs `task` on ranges that together make up `0..items`, until one fails. Each item costs about `cost`.
+    ///
+    /// The caller runs `meanwhile` first, and then joins in.
+    pub(super) fn for_each(
+        &self,
+        items: u64,
+        cost: u64,
+        meanwhile: impl FnOnce(),
+        task: &Task<'_>,
+    ) -> Result<(), TransferError> {
+        let sizes = (SMALLEST_TASK.div_ceil(cost.max(1)), LARGEST_TASK.div_ceil(cost.max(1)));
+        let threads = (self.settings.threads() as u64).min(items / sizes.0).max(1);
+        let (next, failure) = (AtomicU64::new(0), Mutex::new(None));
+        // Tasks shrink towards the end, so that the threads finish together.
+        let end_of_task = |start: u64| {
+            let share = if threads == 1 { sizes.1 } else { (items - start) / (2 * threads) };
+            items.min(start + share.clamp(sizes.0, sizes.1))
+        };
+        let claim = || {
+            let start =
+                next.fetch_update(Relaxed, Relaxed, |start| (start < items).then(|| end_of_task(start))).ok()?;
+            Some(start..end_of_task(start))
+        };
+        let work = || {
+            let Some(first) = claim() else { return 0 };
+            self.with_workspace(|workspace| {
+                let ranges = std::iter::once(first).chain(std::iter::from_fn(claim));
+                ranges.fold(0, |done, range| {
+                    if let Err(error) = task(workspace, range.clone()) {
+                        next.store(items, Relaxed);
+                        // The earliest failure is the same whichever thread was quicker.
+                        let mut failure = lock(&failure);
+                        if failure.as_ref().is_none_or(|(start, _)| range.start < *start) {
+                            *failure = Some((range.start, error));
+                        }
+                    }
+                    done + 1
+                })
+            })
+        };
+        pool::share(threads as usize - 1, &|| self.statistics.worker_tasks.add(work()), || {
+            meanwhile();
+            work()
+        });
+        lock(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// How many chunks to hand to the threads at a time: `each` for every thread, or more if they are small.
+    pub(crate) fn batch_len(&self, chunk_bytes: usize, each: u64) -> u64 {
+        let (least, most) = ((1 << 20) / chunk_bytes as u64, (LARGEST_BATCH_SHARE / chunk_bytes as u64).max(1));
+        self.settings.threads() as u64 * each.clamp(least.min(1024), most)
+    }
+
+    fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
+        // SAFETY: `pthread_self` has no preconditions.
+        let this_thread = unsafe { libc::pthread_self() };
+        let mut idle = lock(idle_workspaces());
+        // The one that this thread had last is likely still in its core's cache.
+        let own = idle.iter().position(|workspace| workspace.last_user == this_thread);
+        let mut workspace = own.map(|place| idle.swap_remove(place)).or_else(|| idle.pop()).unwrap_or_default();
+        drop(idle);
+
+        let result = work(&mut workspace);
+
+        workspace.last_user = this_thread;
+        workspace.staging.trim(KEPT_BYTES);
+        workspace.chunk.trim(KEPT_BYTES);
+        workspace.filters.trim(KEPT_BYTES);
+        let mut idle = lock(idle_workspaces());
+        if idle.len() < self.settings.threads().max(2 * usable_cpus()) {
+            idle.push(workspace);
+        }
+        result
+    }
+
+    /// Performs `reads` and empties the list.
+    ///
+    /// # Safety
+    /// As for [`Reader::read_all`].
+    pub(super) unsafe fn read(&self, reader: &mut Reader, file: File, reads: &mut Vec<Read>) -> std::io::Result<()> {
+        let result = reads.chunks_mut(self.settings.nsteps).try_for_each(|batch| {
+            // SAFETY: the caller's promise.
+            let had_ring = unsafe { reader.read_all(file, batch, self.settings.io != IoMode::Pread) }?;
+            self.statistics.note_backend(had_ring);
+            Ok(())
+        });
+        reads.clear();
+        result
+    }
+}

@@ -1,0 +1,57 @@
+//! Where a dataset's chunks are stored.
+
+#![forbid(unsafe_code)]
+
+use super::ChunkId;
+
+/// One stored chunk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stored {
+    /// From the start of the file, user block included.
+    pub(crate) address: u64,
+    /// `u32::MAX` stands for anything larger, which is too large for the chunks that we handle.
+    pub(crate) size: u32,
+    pub(crate) mask: u32,
+}
+
+#[derive(Debug)]
+pub(crate) struct ChunkIndex {
+    /// Sorted by chunk.
+    chunks: Vec<(ChunkId, Stored)>,
+    /// Where the file ends, counting space that is allocated but not yet written.
+    pub(crate) file_end: u64,
+}
+
+impl ChunkIndex {
+    pub(crate) fn new(mut chunks: Vec<(ChunkId, Stored)>, file_end: u64) -> Self {
+        if !chunks.is_sorted_by_key(|&(id, _)| id) {
+            chunks.sort_unstable_by_key(|&(id, _)| id);
+        }
+        Self { chunks, file_end }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.chunks.len()
+    }
+
+    pub(crate) fn get(&self, id: ChunkId) -> Option<Stored> {
+        // Where no earlier chunk is missing, a chunk's ID is its place.
+        let place = match self.chunks.get(id.0 as usize) {
+            Some(&(found, _)) if found == id => id.0 as usize,
+            _ => self.chunks.binary_search_by_key(&id, |&(id, _)| id).ok()?,
+        };
+        Some(self.chunks[place].1)
+    }
+
+    /// As [`Self::get`], but fails for a chunk that lies past the end of the file or whose size is not in `sizes`.
+    pub(super) fn checked(&self, id: ChunkId, sizes: (usize, usize)) -> Result<Option<Stored>, super::ChunkFault> {
+        let Some(stored @ Stored { address, size, .. }) = self.get(id) else { return Ok(None) };
+        if !(sizes.0..=sizes.1).contains(&(size as usize)) {
+            Err(super::ChunkFault::Size(size.into()))
+        } else if address.saturating_add(size.into()) > self.file_end {
+            Err(super::ChunkFault::PastEnd { address, size: size.into() })
+        } else {
+            Ok(Some(stored))
+        }
+    }
+}

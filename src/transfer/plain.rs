@@ -1,0 +1,87 @@
+//! Reads and writes of unfiltered storage, in place.
+
+#![forbid(unsafe_code)]
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::batch::{Batch, LONGEST_GAP};
+use super::executor::Workspace;
+use super::mapped::Mapper;
+use super::moves::Move;
+use super::{ChunkIndex, Executor, Fill, Plan, TransferError};
+use crate::io::File;
+
+/// A chunk larger than this may be shared among threads.
+const PART_BYTES: u64 = 1 << 20;
+
+/// Where the tiles are in the file.
+pub(crate) enum Placement {
+    /// The address of the first element, once storage is allocated.
+    Contiguous(Option<u64>),
+    Chunks(Arc<ChunkIndex>),
+}
+
+pub(crate) struct Plain {
+    pub(crate) plan: Plan,
+    pub(crate) executor: Executor,
+    pub(crate) file: File,
+    pub(crate) placement: Placement,
+    pub(crate) fill: Fill,
+    /// Whether the file may be mapped.
+    pub(crate) mappable: bool,
+}
+
+impl Plain {
+    pub(super) fn run(&self) -> Result<(), TransferError> {
+        let (plan, tile_bytes) = (&self.plan, self.plan.tile_bytes() as u64);
+        // Each part walks all moves of its tile, so tiles are split only as far as the threads need.
+        let wanted = (8 * self.executor.settings.threads() as u64).div_ceil(plan.tiles().max(1));
+        let parts = (tile_bytes / PART_BYTES).clamp(1, wanted);
+        let selected = plan.elements / plan.tiles().max(1);
+        let cost = tile_bytes.min(selected.saturating_mul(LONGEST_GAP)).max(selected.saturating_mul(plan.sizes.memory));
+        let task = |workspace: &mut Workspace, items| self.run_parts(workspace, items, parts);
+        self.executor.for_each(plan.tiles() * parts, cost / parts, || {}, &task)
+    }
+
+    fn run_parts(&self, workspace: &mut Workspace, items: Range<u64>, parts: u64) -> Result<(), TransferError> {
+        let plan = &self.plan;
+        let part_bytes = plan.grid.tile_elements().div_ceil(parts) * plan.sizes.stored;
+        let mut batch = Batch::new(plan, &self.executor, self.file, workspace);
+        let mut mapper = Mapper::new(plan, &self.executor, self.file, self.mappable);
+        let outcome = items.into_iter().try_for_each(|item| {
+            let (tile, part) = if parts == 1 { (item, 0) } else { (item / parts, item % parts) };
+            let Some(address) = self.address(tile)? else {
+                if part == 0 {
+                    plan.fill(tile, &self.fill);
+                }
+                return Ok(());
+            };
+            batch.enter_tile(address);
+            let mut push = |each: Move| mapper.push(Move { stored: address + each.stored, ..each }, &mut batch);
+            if parts == 1 {
+                plan.moves(tile, &mut push);
+            } else {
+                let window = part * part_bytes..(part + 1) * part_bytes;
+                plan.moves(tile, &mut |each| each.clip(&window, plan.sizes, &mut push));
+            }
+            Ok(())
+        });
+        mapper.flush(&mut batch);
+        batch.finish()?;
+        outcome
+    }
+
+    fn address(&self, tile: u64) -> Result<Option<u64>, TransferError> {
+        let (plan, id) = (&self.plan, self.plan.chunk(tile));
+        match &self.placement {
+            Placement::Contiguous(start) => {
+                Ok(start.map(|start| start + plan.grid.first_element(id) * plan.sizes.stored))
+            }
+            Placement::Chunks(index) => {
+                let stored = index.checked(id, (plan.tile_bytes(), plan.tile_bytes()));
+                Ok(stored.map_err(|fault| plan.grid.fault(id, fault))?.map(|stored| stored.address))
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The functions that the library exports: two for HDF5's plugin loader, and those of `H5VLbypass.h`.
+
+#![allow(non_snake_case)]
+
+use std::ffi::{c_int, c_void};
+use std::io::Write;
+use std::panic::catch_unwind;
+use std::sync::Once;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+
+use super::connector::Connector;
+use super::guard::contain;
+use crate::host::abi::{self, Herr, Hid, Str};
+use crate::host::{Callers, Error, Library, Owned, Result, check};
+
+/// The connector for the libhdf5 that the caller is, or uses. `is_asked_for` says whether failure deserves a message,
+/// which can only go to standard error.
+fn callers_connector(start: bool, is_asked_for: bool) -> Option<&'static Connector> {
+    static COMPLAINT: Once = Once::new();
+    let find = || Connector::of(Library::seen_from(Callers::of_plugin().nearest())?, start);
+    let found = catch_unwind(find).ok()?;
+    if let (Err(why), true) = (&found, is_asked_for) {
+        COMPLAINT.call_once(|| drop(writeln!(std::io::stderr(), "{why}")));
+    }
+    found.ok()
+}
+
+fn loaders_connector() -> Option<&'static Connector> {
+    let chosen = std::env::var("HDF5_VOL_CONNECTOR")
+        .is_ok_and(|text| text.split_whitespace().next() == super::NAME.to_str().ok());
+    callers_connector(false, chosen)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn H5PLget_plugin_type() -> c_int {
+    if loaders_connector().is_some() { abi::H5PL_TYPE_VOL } else { abi::H5PL_TYPE_NONE }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn H5PLget_plugin_info() -> *const c_void {
+    /// Old hosts take every plugin for a filter, and a null pointer would end their search. This matches no filter.
+    static NO_PLUGIN: [u64; 16] = [0; 16];
+    loaders_connector().map_or(NO_PLUGIN.as_ptr().cast(), |connector| std::ptr::from_ref(&connector.class).cast())
+}
+
+fn register(connector: &'static Connector) -> Result<Owned<'static>> {
+    connector.host.own((connector.host.api.H5VLregister_connector)(&connector.class, abi::H5P_DEFAULT))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn H5VL_bypass_register() -> Hid {
+    let Some(connector) = callers_connector(true, true) else { return abi::H5I_INVALID_HID };
+    contain(connector, &mut |connector| {
+        loop {
+            let known = connector.id.load(Acquire);
+            if known >= 0 && (connector.host.api.H5Iis_valid)(known) > 0 {
+                return Ok(known);
+            }
+            let id = register(connector)?;
+            if connector.id.compare_exchange(known, id.id(), AcqRel, Acquire).is_ok() {
+                return Ok(id.into_id());
+            }
+        }
+    })
+}
+
+/// # Safety
+/// `settings` must be null or a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn H5Pset_fapl_bypass(fapl: Hid, settings: Str) -> Herr {
+    let Some(connector) = callers_connector(true, true) else { return -1 };
+    contain(connector, &mut |connector| {
+        let (host, id, mut info) = (connector.host, register(connector)?, std::ptr::null_mut());
+        // Through HDF5, since the registered connector may be another copy of this library.
+        check((host.api.H5VLconnector_str_to_info)(
+            if settings.is_null() { c"".as_ptr() } else { settings },
+            id.id(),
+            &mut info,
+        ))?;
+        if info.is_null() {
+            return Err(Error::Reported);
+        }
+        let status = (host.api.H5Pset_vol)(fapl, id.id(), info);
+        host.keeping_errors(|| (host.api.H5VLfree_connector_info)(id.id(), info));
+        Ok(status)
+    })
+}

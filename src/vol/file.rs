@@ -1,0 +1,167 @@
+//! Files. Opening one fixes the settings of everything that is reached from it.
+
+use std::ffi::c_uint;
+use std::ptr::null_mut;
+use std::sync::Arc;
+
+use super::connector::Connector;
+use super::guard::Access::{Exclusive, Shared};
+use super::guard::{Access, Call, boundary, operation, relay, relay_close, with_handle};
+use super::handle::Context;
+use super::info::Config;
+use super::{optional, process};
+use crate::host::abi::{self, FileByNameArgs, FileClass, FileNumber, Herr, Hid, Op, Ptr, Req, Str};
+use crate::host::{Error, Failure, Owned, Result, Under, check};
+use crate::io::lock;
+use crate::settings::Route;
+
+pub(super) const fn class<const H: usize>() -> FileClass {
+    FileClass {
+        create: Some(create::<H>),
+        open: Some(open::<H>),
+        get: Some(get::<H>),
+        specific: Some(specific::<H>),
+        optional: Some(optional::<H>),
+        close: Some(close::<H>),
+    }
+}
+
+unsafe extern "C" fn create<const H: usize>(
+    name: Str,
+    flags: c_uint,
+    fcpl: Hid,
+    fapl: Hid,
+    dxpl: Hid,
+    req: Req,
+) -> Ptr {
+    boundary(H, &mut |connector| {
+        open_with(connector, Exclusive, fapl, req, &mut |under, fapl| {
+            under.file_create(name, flags, fcpl, fapl, dxpl, req)
+        })
+    })
+}
+
+unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, dxpl: Hid, req: Req) -> Ptr {
+    let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
+    boundary(H, &mut |connector| {
+        open_with(connector, access, fapl, req, &mut |under, fapl| under.file_open(name, flags, fapl, dxpl, req))
+    })
+}
+
+/// `access` is exclusive if the file is to be writable.
+unsafe fn open_with(
+    connector: &'static Connector,
+    access: Access,
+    fapl: Hid,
+    req: Req,
+    open: &mut dyn FnMut(Under<'_>, Hid) -> Ptr,
+) -> Result<Ptr> {
+    let (host, _call) = (connector.host, Call::enter(connector, access)?);
+    let config = Config::of_fapl(connector, fapl)?;
+    let (settings, process) = config.choices.resolve().map_err(|error| Error::new(Failure::BadValue, error))?;
+    process::adopt(connector, process);
+
+    let mut under_fapl = for_under(&config, fapl)?;
+    let mut chosen_sieve_bytes = None;
+    // A dataset that fits the sieve buffer cannot be written behind HDF5's back, so forcing the route takes it away.
+    if settings.route == Route::Direct && access == Exclusive && config.under.is_native() {
+        let copy = under_fapl.insert(host.own((host.api.H5Pcopy)(fapl))?);
+        check((host.api.H5Pget_sieve_buf_size)(fapl, chosen_sieve_bytes.insert(0)))?;
+        check((host.api.H5Pset_sieve_buf_size)(copy.id(), 0))?;
+    }
+    let object = open(config.under, under_fapl.as_ref().map_or(fapl, Owned::id));
+    if object.is_null() {
+        return Err(Error::Reported);
+    }
+    let may_release_mutex = host.is_thread_safe() && !host.is_opening_for_a_connector();
+    let context =
+        share_sieve_size(connector, object, Context { config, settings, may_release_mutex, chosen_sieve_bytes });
+    connector.wrap_request(&context, req)?;
+    connector.new_handle(context, object)
+}
+
+/// A list that names the under connector. The native one does not mind being given ours.
+fn for_under(config: &Config, fapl: Hid) -> Result<Option<Owned<'static>>> {
+    let host = config.under.host;
+    if config.under.is_native() {
+        return Ok(None);
+    }
+    let copy = host.own((host.api.H5Pcopy)(fapl))?;
+    // SAFETY: the info is null or the under connector's.
+    check(unsafe { (host.api.H5Pset_vol)(copy.id(), config.under.id(), config.under_info) })?;
+    Ok(Some(copy))
+}
+
+/// A file that is opened twice keeps the sieve buffer of the first time, so both handles must report that size.
+unsafe fn share_sieve_size(connector: &Connector, file: Ptr, mut context: Context) -> Arc<Context> {
+    let mut unsieved = lock(&connector.unsieved);
+    unsieved.retain(|(_, context)| context.strong_count() > 0);
+    if !context.under().is_native() || (unsieved.is_empty() && context.chosen_sieve_bytes.is_none()) {
+        return context.shared();
+    }
+    let mut number: FileNumber = 0;
+    let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
+    context.under().file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut());
+    let first = unsieved.iter().filter(|(other, _)| *other == number).find_map(|(_, first)| first.upgrade());
+    context.chosen_sieve_bytes = first.map_or(context.chosen_sieve_bytes, |first| first.chosen_sieve_bytes);
+    let context = context.shared();
+    unsieved.extend(context.chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
+    context
+}
+
+unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
+    with_handle(H, Shared, (obj, req), &mut |connector, handle| {
+        check(handle.context.under().file_get(handle.object()?, args, dxpl, req))?;
+        if let (Some(abi::H5VL_FILE_GET_FAPL), Some(chosen)) = (operation(args), handle.context.chosen_sieve_bytes) {
+            let (api, fapl, mut actual) = (&connector.host.api, (*args.cast::<Op<Hid>>()).args, 0);
+            check((api.H5Pget_sieve_buf_size)(fapl, &mut actual))?;
+            check((api.H5Pset_sieve_buf_size)(fapl, if actual == 0 { chosen } else { actual }))?;
+        }
+        Ok(0)
+    })
+}
+
+unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
+    match operation(args) {
+        Some(abi::H5VL_FILE_IS_ACCESSIBLE | abi::H5VL_FILE_DELETE) => {
+            boundary(H, &mut |connector| by_name(connector, args.cast::<Op<FileByNameArgs>>().read(), dxpl))
+        }
+        Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
+            check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
+            let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
+            *reopened = connector.new_handle(Arc::clone(&handle.context), *reopened)?;
+            Ok(0)
+        }),
+        _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),
+    }
+}
+
+/// The operations on a file that is not open.
+unsafe fn by_name(connector: &'static Connector, mut args: Op<FileByNameArgs>, dxpl: Hid) -> Result<Herr> {
+    let is_query = args.op_type == abi::H5VL_FILE_IS_ACCESSIBLE;
+    // We can open nothing that the native connector cannot, and a second try would only change the error.
+    if is_query && connector.is_being_probed() {
+        *args.args.accessible = false;
+        return Ok(0);
+    }
+    let _call = Call::enter(connector, if is_query { Shared } else { Exclusive })?;
+    let config = Config::of_fapl(connector, args.args.fapl_id)?;
+    let under_fapl = for_under(&config, args.args.fapl_id)?;
+    args.args.fapl_id = under_fapl.as_ref().map_or(args.args.fapl_id, Owned::id);
+    Ok(config.under.file_specific(null_mut(), (&raw mut args).cast(), dxpl, null_mut()))
+}
+
+unsafe extern "C" fn optional<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
+    if Connector::in_slot(H)
+        .is_some_and(|connector| operation(args).is_some_and(|each| optional::is_ours(connector, each)))
+    {
+        return boundary(H, &mut |connector| optional::statistics(connector, args));
+    }
+    let queries =
+        [abi::H5VL_NATIVE_FILE_POST_OPEN, abi::H5VL_NATIVE_FILE_GET_SIZE, abi::H5VL_NATIVE_FILE_GET_VFD_HANDLE];
+    relay(H, Access::shared_for(args, &queries), obj, req, &mut |under, obj| under.file_optional(obj, args, dxpl, req))
+}
+
+unsafe extern "C" fn close<const H: usize>(obj: Ptr, dxpl: Hid, req: Req) -> Herr {
+    relay_close(H, Exclusive, obj, req, &mut |under, obj| under.file_close(obj, dxpl, req))
+}

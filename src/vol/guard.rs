@@ -1,0 +1,188 @@
+//! What every callback passes through: the panic boundary, the locks and the error stack.
+
+use std::ffi::c_int;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use super::connector::Connector;
+use super::handle::{Handle, id_of};
+use crate::host::abi::{self, Herr, Hid, Op, Ptr, Req};
+use crate::host::{Error, Failure, Inside, Result, Under, check};
+use crate::lock::Guard;
+
+/// A result type of C, with its way of saying that the call failed.
+pub(super) trait Fallible: Copy {
+    const FAILED: Self;
+}
+
+impl Fallible for Herr {
+    const FAILED: Self = -1;
+}
+
+impl Fallible for Hid {
+    const FAILED: Self = abi::H5I_INVALID_HID;
+}
+
+impl Fallible for Ptr {
+    const FAILED: Self = std::ptr::null_mut();
+}
+
+type Body<'a, R> = &'a mut dyn FnMut(&'static Connector) -> Result<R>;
+
+/// Runs `body`, and turns its error or panic into an entry on HDF5's error stack.
+pub(super) fn contain<R: Fallible>(connector: &'static Connector, body: Body<'_, R>) -> R {
+    let outcome = catch_unwind(AssertUnwindSafe(|| body(connector))).unwrap_or_else(|panic| Err(panicked(&*panic)));
+    outcome.unwrap_or_else(|error| {
+        connector.host.report(&error);
+        R::FAILED
+    })
+}
+
+pub(super) fn panicked(panic: &(dyn std::any::Any + Send)) -> Error {
+    let message = panic.downcast_ref::<&str>().copied().or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+    Error::new(Failure::Other, format_args!("internal error: {}", message.unwrap_or("panic")))
+}
+
+/// For callbacks that touch no file, and so need no lock.
+#[inline]
+pub(super) fn boundary<R: Fallible>(slot: usize, body: Body<'_, R>) -> R {
+    Connector::in_slot(slot).map_or(R::FAILED, |connector| contain(connector, body))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Access {
+    /// Direct transfers may go on meanwhile.
+    Shared,
+    /// For whatever changes a file, closes an object or exists to run a callback of the program's.
+    Exclusive,
+}
+
+impl Access {
+    /// Shared if the operation that `args` begins with is one of `queries`.
+    ///
+    /// # Safety
+    /// `args` must be null or point to an `H5VL_*_args_t`.
+    pub(super) unsafe fn shared_for(args: Ptr, queries: &[c_int]) -> Self {
+        if operation(args).is_some_and(|operation| queries.contains(&operation)) {
+            Self::Shared
+        } else {
+            Self::Exclusive
+        }
+    }
+}
+
+/// # Safety
+/// `args` must be null or point to an `H5VL_*_args_t`.
+pub(super) unsafe fn operation(args: Ptr) -> Option<c_int> {
+    args.cast::<Op<()>>().as_ref().map(|args| args.op_type)
+}
+
+/// One callback, with the host mutex and our lock. They are taken in that order, and dropped in the other.
+pub(super) struct Call {
+    pub(super) guard: Option<Guard<'static>>,
+    pub(super) inside: Inside<'static>,
+    pub(super) connector: &'static Connector,
+}
+
+impl Call {
+    #[inline]
+    pub(super) fn enter(connector: &'static Connector, access: Access) -> Result<Self> {
+        let inside = connector.host.enter();
+        let guard = match access {
+            Access::Shared => connector.lock().shared(),
+            Access::Exclusive => connector.exclusively()?,
+        };
+        Ok(Self { guard: Some(guard), inside, connector })
+    }
+
+    /// Whether the call came from the program, rather than from within another callback.
+    pub(super) fn is_outermost(&self) -> bool {
+        self.guard.as_ref().is_some_and(Guard::is_outermost)
+    }
+}
+
+impl Connector {
+    /// The exclusive lock, even for a callback of the program's that runs under the shared one.
+    pub(super) fn exclusively(&'static self) -> Result<Guard<'static>> {
+        self.lock().upgrade().map_err(|error| Error::new(Failure::Other, error))
+    }
+}
+
+/// Runs `body` under the locks with the handle behind `object`, and wraps the request that the under connector leaves.
+#[inline]
+pub(super) unsafe fn with_handle<R: Fallible>(
+    slot: usize,
+    access: Access,
+    (object, req): (Ptr, Req),
+    body: &mut dyn FnMut(&'static Connector, &Arc<Handle>) -> Result<R>,
+) -> R {
+    boundary(slot, &mut |connector| {
+        let _call = Call::enter(connector, access)?;
+        let handle = connector.handle(object)?;
+        let _using = handle.using()?;
+        let result = body(connector, &handle)?;
+        connector.wrap_request(&handle.context, req)?;
+        Ok(result)
+    })
+}
+
+/// Passes a call on to the under connector.
+pub(super) unsafe fn relay(
+    slot: usize,
+    access: Access,
+    object: Ptr,
+    req: Req,
+    call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
+) -> Herr {
+    with_handle(slot, access, (object, req), &mut |_, handle| Ok(call(handle.context.under(), handle.object()?)))
+}
+
+/// Passes on a call that gives a new object, and makes a handle for that.
+pub(super) unsafe fn relay_open(
+    slot: usize,
+    access: Access,
+    object: Ptr,
+    req: Req,
+    call: &mut dyn FnMut(Under<'_>, Ptr) -> Ptr,
+) -> Ptr {
+    with_handle(slot, access, (object, req), &mut |connector, parent| {
+        connector.new_handle(Arc::clone(&parent.context), call(parent.context.under(), parent.object()?))
+    })
+}
+
+/// Passes on a call that takes two objects, either of which may be null.
+pub(super) unsafe fn relay_pair(
+    slot: usize,
+    objects: [Ptr; 2],
+    req: Req,
+    call: &mut dyn FnMut(Under<'_>, Ptr, Ptr) -> Herr,
+) -> Herr {
+    let any = if objects[0].is_null() { objects[1] } else { objects[0] };
+    with_handle(slot, Access::Exclusive, (any, req), &mut |connector, handle| {
+        let [first, second] = objects.map(|object| connector.sibling(handle, object));
+        Ok(call(handle.context.under(), first?, second?))
+    })
+}
+
+/// Passes on the closing of an object, and ends its handle if that works.
+pub(super) unsafe fn relay_close(
+    slot: usize,
+    access: Access,
+    object: Ptr,
+    req: Req,
+    call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
+) -> Herr {
+    boundary(slot, &mut |connector| {
+        // Before waiting for the lock, which would hide the other thread.
+        let misuse = connector.misuse_by_closing(object);
+        let _call = Call::enter(connector, access)?;
+        connector.handles.registry.close_with(id_of(object), |handle| {
+            connector.catalog.close(&handle.dataset);
+            check(call(handle.context.under(), handle.object()?))?;
+            handle.forget_object();
+            connector.wrap_request(&handle.context, req)
+        })?;
+        // HDF5 drops the ID whatever we answer, so the object is closed all the same.
+        misuse.map(|()| 0)
+    })
+}

@@ -1,0 +1,129 @@
+//! What we give HDF5 in place of the under connector's objects: IDs from our registry, cast to pointers.
+
+use std::ffi::c_void;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicPtr};
+
+use super::connector::Connector;
+use super::info::Config;
+use crate::dataset::{self, Native};
+use crate::host::abi::{Hid, Ptr};
+use crate::host::{Error, Failure, Result, Under};
+use crate::id::Id;
+use crate::lock::{Violation, VirtualGuard, VirtualLock};
+use crate::settings::Settings;
+
+/// Set once any file asks for checks, so that closing costs nothing extra until then.
+static ANY_CHECKS: AtomicBool = AtomicBool::new(cfg!(debug_assertions));
+
+/// What holds for one opening of a file, and for every object reached from it.
+pub(super) struct Context {
+    pub(super) config: Arc<Config>,
+    pub(super) settings: Settings,
+    /// False beneath another connector, which may count on the host mutex being held.
+    pub(super) may_release_mutex: bool,
+    /// The size of sieve buffer that the program chose, if the file has none because of us.
+    pub(super) chosen_sieve_bytes: Option<usize>,
+}
+
+impl Context {
+    #[inline]
+    pub(super) fn under(&self) -> Under<'static> {
+        self.config.under
+    }
+
+    pub(super) fn shared(self) -> Arc<Self> {
+        ANY_CHECKS.fetch_or(self.settings.check, Relaxed);
+        Arc::new(self)
+    }
+}
+
+pub(super) struct Handle {
+    pub(super) context: Arc<Context>,
+    /// The under connector's object. Null once it is closed.
+    pub(super) slot: AtomicPtr<c_void>,
+    pub(super) dataset: dataset::Open,
+    users: VirtualLock,
+}
+
+pub(super) fn id_of(pointer: Ptr) -> Id {
+    Id::from_raw(pointer.addr() as u64)
+}
+
+pub(super) fn pointer_of(id: Id) -> Ptr {
+    std::ptr::without_provenance_mut(id.to_raw() as usize)
+}
+
+impl Handle {
+    #[inline]
+    pub(super) fn object(&self) -> Result<Ptr> {
+        let object = self.slot.load(Relaxed);
+        if object.is_null() { Err(Error::new(Failure::BadValue, "the object has been closed")) } else { Ok(object) }
+    }
+
+    pub(super) fn forget_object(&self) {
+        self.slot.store(std::ptr::null_mut(), Relaxed);
+    }
+
+    /// This dataset, if it is open and the native connector's.
+    ///
+    /// # Safety
+    /// The handle must be a dataset's, and the result be used only while the host mutex stays held.
+    #[inline]
+    pub(super) unsafe fn native_dataset(&self, dxpl: Hid) -> Option<Native> {
+        let (under, object) = (self.context.under(), self.slot.load(Relaxed));
+        (under.is_native() && !object.is_null()).then(|| Native::new(under, object, dxpl))
+    }
+
+    fn is_checked(&self) -> bool {
+        self.context.settings.check || cfg!(debug_assertions)
+    }
+
+    /// Marks the handle as being used by this thread, if misuse is being looked for.
+    #[inline]
+    pub(super) fn using(&self) -> Result<Option<VirtualGuard<'_>>> {
+        self.is_checked().then(|| self.users.read()).transpose().map_err(|violation| self.misuse(violation))
+    }
+
+    fn misuse(&self, violation: Violation) -> Error {
+        let message = format!("an object was closed while another thread was using it: {violation}");
+        debug_assert!(self.context.settings.check, "{message}");
+        Error::new(Failure::Other, message)
+    }
+}
+
+impl Connector {
+    #[inline]
+    pub(super) fn handle(&self, pointer: Ptr) -> Result<Arc<Handle>> {
+        Ok(self.handles.registry.get(id_of(pointer))?)
+    }
+
+    /// A handle for what the under connector returned. Null means that it failed.
+    pub(super) fn new_handle(&self, context: Arc<Context>, object: Ptr) -> Result<Ptr> {
+        if object.is_null() {
+            return Err(Error::Reported);
+        }
+        let handle =
+            Handle { context, slot: object.into(), dataset: dataset::Open::default(), users: VirtualLock::new() };
+        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?))
+    }
+
+    /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.
+    pub(super) fn sibling(&self, handle: &Handle, pointer: Ptr) -> Result<Ptr> {
+        if pointer.is_null() {
+            return Ok(pointer);
+        }
+        let other = self.handle(pointer)?;
+        if other.context.config.under_value != handle.context.config.under_value {
+            return Err(Error::new(Failure::BadValue, "the objects have different connectors beneath this one"));
+        }
+        other.object()
+    }
+
+    pub(super) fn misuse_by_closing(&self, pointer: Ptr) -> Result<()> {
+        let handle = ANY_CHECKS.load(Relaxed).then(|| self.handle(pointer).ok()).flatten();
+        let check = |handle: Arc<Handle>| handle.users.write().map(drop).map_err(|violation| handle.misuse(violation));
+        handle.filter(|handle| handle.is_checked()).map_or(Ok(()), check)
+    }
+}

@@ -1,0 +1,64 @@
+//! What belongs to the whole process: the log, the statistics file, and the handlers for exit, fork and panic.
+
+use std::fs::OpenOptions;
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, Once};
+
+use tracing_subscriber::layer::SubscriberExt;
+
+use super::connector::Connector;
+use crate::host::Host;
+use crate::io::{fork, lock, pool};
+use crate::settings::ProcessSettings;
+use crate::transfer::cache;
+
+static STATISTICS_FILE: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+/// Called when a program chooses the connector. Until then the plugin leaves the process alone.
+pub(super) fn adopt(connector: &Connector, settings: ProcessSettings) {
+    static HANDLERS: Once = Once::new();
+    HANDLERS.call_once(install_handlers);
+    connector.is_chosen.store(true, Relaxed);
+    if let Some(bytes) = settings.cache_bytes {
+        cache::set_limit(bytes);
+    }
+    if let Some(path) = settings.stats {
+        *lock(&STATISTICS_FILE) = Some(path);
+    }
+    if let Some(filter) = settings.log.filter(|_| !tracing::dispatcher::has_been_set()) {
+        let log = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_thread_ids(true);
+        // This fails only if another thread was quicker.
+        let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(log).with(filter));
+    }
+}
+
+fn install_handlers() {
+    extern "C" fn at_exit() {
+        if let Ok(Err(error)) = std::panic::catch_unwind(write_statistics) {
+            // The user asked for this file, and there is no call left to fail.
+            let _ = writeln!(std::io::stderr(), "bypass connector: cannot write the file of BYPASS_VOL_STATS: {error}");
+        }
+    }
+    extern "C" fn in_child() {
+        Connector::all().for_each(|connector| connector.statistics.reset());
+    }
+
+    // SAFETY: the handler stays valid, as the plugin is never unloaded.
+    unsafe { libc::atexit(at_exit) };
+    fork::watch(in_child);
+    // Our panics become HDF5 errors, and must not print. Those of a Rust program that links us in are its own affair.
+    let previous = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if Host::is_in_callback() || pool::is_worker() { tracing::error!(%panic) } else { previous(panic) }
+    }));
+}
+
+fn write_statistics() -> std::io::Result<()> {
+    let Some(path) = STATISTICS_FILE.try_lock().ok().and_then(|path| path.clone()) else { return Ok(()) };
+    let chosen = Connector::all().filter(|connector| connector.is_chosen.load(Relaxed));
+    let lines: String = chosen.map(|connector| connector.statistics.to_json(connector.host.version) + "\n").collect();
+    // One write, so that the lines of processes that end together do not mix.
+    OpenOptions::new().create(true).append(true).open(path)?.write_all(lines.as_bytes())
+}

@@ -1,0 +1,124 @@
+//! Requests: our own background transfers, and the under connector's operations.
+//!
+//! Waiting keeps the host mutex, as HDF5 is walking an event set that another thread could change. Transfers need
+//! nothing from HDF5 to end, so the wait does end.
+
+use std::ffi::c_int;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::background::Background;
+use super::connector::Connector;
+use super::guard::{boundary, operation};
+use super::handle::{Context, id_of, pointer_of};
+use crate::host::abi::{self, ExecTimeArgs, Herr, Hid, Notify, Op, Ptr, Req, RequestClass};
+use crate::host::{Error, Failure, Result, Under, check};
+
+pub(super) enum Request {
+    Own(Arc<Background>),
+    /// The address of the under connector's token.
+    Under(Arc<Context>, usize),
+}
+
+impl Connector {
+    pub(super) fn token_for(&self, request: Request) -> Result<Ptr> {
+        Ok(pointer_of(self.requests.registry.register(self.requests.kind, Arc::new(request))?))
+    }
+
+    /// If the under connector has left a token in `req`, puts one of ours in its place.
+    #[inline]
+    pub(super) unsafe fn wrap_request(&self, context: &Arc<Context>, req: Req) -> Result<()> {
+        if let Some(token) = req.as_mut().filter(|token| !token.is_null() && !context.under().is_native()) {
+            *token = self.token_for(Request::Under(Arc::clone(context), token.expose_provenance()))?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) const fn class<const H: usize>() -> RequestClass {
+    RequestClass {
+        wait: Some(wait::<H>),
+        notify: Some(notify::<H>),
+        cancel: Some(cancel::<H>),
+        specific: Some(specific::<H>),
+        optional: Some(optional::<H>),
+        free: Some(free::<H>),
+    }
+}
+
+fn dispatch(
+    slot: usize,
+    token: Ptr,
+    own: &mut dyn FnMut(&Connector, &Background) -> Result<()>,
+    relayed: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
+) -> Herr {
+    boundary(slot, &mut |connector| match &*connector.requests.registry.get(id_of(token))? {
+        Request::Own(background) => own(connector, background).map(|()| 0),
+        Request::Under(context, token) => {
+            check(relayed(context.under(), std::ptr::with_exposed_provenance_mut(*token)))
+        }
+    })
+}
+
+unsafe extern "C" fn wait<const H: usize>(token: Ptr, nanoseconds: u64, status: *mut c_int) -> Herr {
+    let own = &mut |_: &Connector, background: &Background| {
+        let outcome = background.wait(Duration::from_nanos(nanoseconds))?;
+        *status = outcome.map_or(abi::H5VL_REQUEST_STATUS_IN_PROGRESS, |outcome| outcome.status);
+        Ok(())
+    };
+    dispatch(H, token, own, &mut |under, token| under.request_wait(token, nanoseconds, status))
+}
+
+unsafe extern "C" fn notify<const H: usize>(token: Ptr, callback: Notify, context: Ptr) -> Herr {
+    dispatch(H, token, &mut |_, own| own.notify(callback, context), &mut |under, token| {
+        under.request_notify(token, callback, context)
+    })
+}
+
+unsafe extern "C" fn cancel<const H: usize>(token: Ptr, status: *mut c_int) -> Herr {
+    dispatch(H, token, &mut |_, own| own.cancel().map(|now| *status = now), &mut |under, token| {
+        under.request_cancel(token, status)
+    })
+}
+
+unsafe extern "C" fn specific<const H: usize>(token: Ptr, args: Ptr) -> Herr {
+    dispatch(H, token, &mut |connector, own| describe(connector, own, args), &mut |under, token| {
+        under.request_specific(token, args)
+    })
+}
+
+unsafe fn describe(connector: &Connector, background: &Background, args: Ptr) -> Result<()> {
+    let host = connector.host;
+    let outcome =
+        background.wait(Duration::ZERO)?.ok_or_else(|| Error::new(Failure::Other, "the operation has not ended"))?;
+    match operation(args) {
+        Some(abi::H5VL_REQUEST_GET_ERR_STACK) => {
+            let stack = host.keeping_errors(|| {
+                outcome.error.iter().for_each(|error| host.report(error));
+                (host.api.H5Eget_current_stack)()
+            });
+            (*args.cast::<Op<Hid>>()).args = host.own(stack)?.into_id();
+        }
+        Some(abi::H5VL_REQUEST_GET_EXEC_TIME) => {
+            let times = &(*args.cast::<Op<ExecTimeArgs>>()).args;
+            (*times.exec_ts, *times.exec_time) = (outcome.began.as_micros() as u64, outcome.took.as_nanos() as u64);
+        }
+        _ => return Err(unknown_operation()),
+    }
+    Ok(())
+}
+
+fn unknown_operation() -> Error {
+    Error::new(Failure::BadValue, "requests have no such operation")
+}
+
+unsafe extern "C" fn optional<const H: usize>(token: Ptr, args: Ptr) -> Herr {
+    dispatch(H, token, &mut |_, _| Err(unknown_operation()), &mut |under, token| under.request_optional(token, args))
+}
+
+unsafe extern "C" fn free<const H: usize>(token: Ptr) -> Herr {
+    if dispatch(H, token, &mut |_, _| Ok(()), &mut |under, token| under.request_free(token)) < 0 {
+        return -1;
+    }
+    boundary(H, &mut |connector| Ok(connector.requests.registry.remove(id_of(token)).map(|_| 0)?))
+}
