@@ -2,6 +2,7 @@
 //!
 //! One binary with a module for each topic, because it is built once for each host.
 
+mod abi;
 mod cache;
 mod chunks;
 mod coherence;
@@ -9,6 +10,7 @@ mod conversions;
 mod durability;
 mod files;
 mod filters;
+mod header;
 mod histories;
 mod lifecycle;
 mod properties;

@@ -2,6 +2,7 @@
 
 pub mod child;
 mod compare;
+mod compiler;
 mod data;
 mod dataset;
 mod error;

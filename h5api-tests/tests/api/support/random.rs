@@ -90,7 +90,7 @@ pub fn selection(rng: &mut Rng, shape: &[u64]) -> Selection {
 
 /// Any place in memory for `count` elements.
 fn memory(rng: &mut Rng, count: u64) -> Memory {
-    let rows = (1..=rng.u64(1..12)).rfind(|rows| count % rows == 0).unwrap();
+    let rows = (1..=rng.u64(1..12)).rfind(|rows| count.is_multiple_of(*rows)).unwrap();
     let (columns, split) = (count / rows, rng.u64(..count));
     match rng.u8(..8) {
         0 => Memory::LikeFile,
