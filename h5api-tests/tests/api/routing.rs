@@ -223,7 +223,7 @@ fn invalid_arguments_fail_as_natively() {
         patch().in_memory(&[7], Selection::All),
         Transfer::of(block(&[35, 45], &[10, 10])),
         Transfer::of(block(&[0, 0], &[2, 2]).shifted(&[-1, 0])),
-        Transfer::of(points(&[[40, 0]])),
+        Transfer::of(points(&[[45, 0]])),
         patch().in_memory(&[20, 30], block(&[1, 0], &[20, 30])),
         patch().typed(*string),
     ];
