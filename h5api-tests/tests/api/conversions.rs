@@ -96,7 +96,8 @@ fn transfers(memory_type: hid_t) -> [Transfer; 2] {
 
 #[track_caller]
 fn assert_converts_directly(sandbox: &Sandbox, stored: hid_t, in_memory: hid_t) {
-    for spec in Spec::new(stored, &[30, 40]).with_fill_value().in_each_layout(&[8, 11]) {
+    let [contiguous, chunked, compressed] = Spec::new(stored, &[30, 40]).with_fill_value().in_each_layout(&[8, 11]);
+    for spec in [contiguous.allocation(H5D_ALLOC_TIME_EARLY), chunked, compressed] {
         sandbox.assert_reads_match(&spec, &transfers(in_memory));
         sandbox.assert_writes_match(&spec, &transfers(in_memory));
     }

@@ -107,20 +107,38 @@ fn overwriting_masked_chunks_leaves_masks_that_fit() {
     assert_same(&read_natively(&path), &written, "the new values");
 }
 
-/// HDF5 keeps the old mask of a chunk whose size stays, and so garbles it. Only a relayed write may do the same.
+/// Overwrites a chunk of `stored_size` bytes that skipped the first filter, and reads the result natively.
+fn overwrite_masked(access: &Access, path: &Path, spec: &Spec, stored_size: usize, data: &[u8]) -> Vec<u8> {
+    let masked = RawChunk { filter_mask: 1, bytes: vec![0; stored_size] };
+    Access::native().create(path).create_dataset(DATA, spec).write_chunk(&[0], &masked);
+    access.open_writable(path).dataset(DATA).write(&Transfer::whole(), data);
+    read_natively(path)
+}
+
+/// HDF5 keeps the old mask of a chunk whose size stays, and so garbles it.
 #[test]
 fn overwriting_a_masked_chunk_with_one_of_the_same_size_is_no_worse_than_natively() {
     let sandbox = Sandbox::new();
-    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[100]).chunked(&[100]).filtered(&[Shuffle]));
-    let overwrite = |access: Access| {
-        let unshuffled = RawChunk { filter_mask: 1, bytes: sample(1, 400) };
-        Access::native().create(&path).create_dataset(DATA, &spec).write_chunk(&[0], &unshuffled);
-        access.open_writable(&path).dataset(DATA).write(&Transfer::whole(), &sample(2, 400));
-        read_natively(&path)
-    };
-    let (actual, counts) = counted(|| overwrite(Access::direct()));
-    let expected = if counts.is_direct() { sample(2, 400) } else { overwrite(Access::native()) };
-    assert_same(&actual, &expected, &format!("{counts:?}"));
+    let (path, data) = (sandbox.path("mask.h5"), sample(1, 400));
+    let spec = Spec::ints(&[100]).chunked(&[100]).filtered(&[Shuffle]);
+    let [actual, expected] =
+        [Access::direct(), Access::native()].map(|access| overwrite_masked(&access, &path, &spec, 400, &data));
+    assert!(actual == data || actual == expected);
+}
+
+/// Our deflate gives other sizes than zlib, so it can meet the old size where HDF5 would not.
+#[test]
+fn a_masked_chunk_of_just_our_compressed_size_is_overwritten_right() {
+    let sandbox = Sandbox::new();
+    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[5000]).chunked(&[5000]).compressed());
+    let data: Vec<_> = (0..5000_i32).flat_map(|n| (n * n / 7).to_ne_bytes()).collect();
+    let [ours, theirs] = [Access::direct(), Access::native()].map(|access| {
+        let dataset = access.create(&path).create_dataset(DATA, &spec);
+        dataset.write(&Transfer::whole(), &data);
+        dataset.read_chunk(&[0]).bytes.len()
+    });
+    assert_ne!(ours, theirs, "the test needs data that the two compress differently");
+    assert_same(&overwrite_masked(&Access::direct(), &path, &spec, ours, &data), &data, "the new values");
 }
 
 #[test]

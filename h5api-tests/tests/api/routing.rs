@@ -267,12 +267,25 @@ fn writing_a_read_only_file_fails_as_natively() {
     }
 }
 
+/// HDF5 converts the fill value of a dataset without storage by rules of its own.
 #[test]
-fn an_unallocated_contiguous_dataset_is_read_natively() {
+fn an_unallocated_dataset_is_converted_natively() {
     let sandbox = Sandbox::new();
     let path = sandbox.path("unallocated.h5");
     Access::native().create(&path).create_dataset(DATA, &table());
-    assert_reads_match_by(Route::Native("unallocated"), &Access::direct(), &path, &[patch()]);
+    assert_reads_match(&path, &[patch()]);
+    let converted = [patch().typed(*H5T_NATIVE_DOUBLE)];
+    assert_reads_match_by(Route::Native("unallocated"), &Access::direct(), &path, &converted);
+}
+
+/// HDF5 skips the fill value when a first write names every element, which shows in the members left out.
+#[test]
+fn a_first_write_of_some_members_of_every_element_goes_native() {
+    let sandbox = Sandbox::new();
+    let pair = types::compound(8, &[("a", 0, *H5T_STD_I32LE), ("b", 4, *H5T_STD_I32LE)]);
+    let half = types::compound(4, &[("b", 0, *H5T_STD_I32LE)]);
+    let (spec, write) = (Spec::new(*pair, &[100]).with_fill_value(), Transfer::whole().typed(*half));
+    sandbox.assert_write_matches_by(Route::Native("unallocated"), &Access::direct(), &spec, Before::Empty, &write);
 }
 
 #[test]

@@ -108,6 +108,25 @@ fn offsets_move_the_memory_selection() {
     assert_match(&Sandbox::new(), &transfers);
 }
 
+/// Where the two selections have one shape, HDF5 drops the memory dimensions that the file lacks, and their offsets
+/// with them. Either route may do so too.
+#[test]
+fn an_offset_in_a_leading_memory_dimension_is_treated_as_natively() {
+    let sandbox = Sandbox::new();
+    let row = Transfer::whole().in_memory(&[3, 12], block(&[0, 0], &[1, 10]).shifted(&[2, 1]));
+    let element = Transfer::whole().in_memory(&[5], block(&[1], &[1]).shifted(&[2]));
+    let rows = Spec::ints(&[10]).in_each_layout(&[4]).map(|spec| (spec, &row));
+    for (spec, transfer) in rows.into_iter().chain([(Spec::ints(&[]), &element)]) {
+        sandbox.assert_history_matches(|path, access| {
+            let dataset = access.create(path).create_dataset(DATA, &spec);
+            dataset.populate();
+            let read = dataset.read(transfer);
+            dataset.write_sample(transfer, 1);
+            vec![read]
+        });
+    }
+}
+
 #[test]
 fn memory_may_have_another_rank_and_shape() {
     let sixty = || Transfer::of(block(&[2, 3, 6], &[3, 4, 5]));

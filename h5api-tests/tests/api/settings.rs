@@ -208,12 +208,13 @@ fn h5pset_vol_takes_null_info_or_either_native_id() {
 fn the_connector_has_lifeboats_value_and_adds_the_thread_safe_flag() {
     const THREADSAFE: u64 = 1;
     let _sandbox = Sandbox::new();
-    let flags = |access: Access| {
+    let flags = |access: &Access| {
         let mut flags = 0;
         h5!(H5Pget_vol_cap_flags(*access.0, &raw mut flags));
         flags
     };
-    let wanted = flags(Access::native()) | THREADSAFE;
-    assert_eq!(flags(Access::direct()) & wanted, wanted);
+    let wanted = flags(&Access::native()) | THREADSAFE;
+    let access = Access::direct();
+    assert_eq!(flags(&access) & wanted, wanted);
     assert_eq!(h5!(H5VLis_connector_registered_by_value(518)), 1);
 }
