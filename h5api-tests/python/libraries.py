@@ -1,10 +1,13 @@
 """Writing and reading one array through each package that bundles a libhdf5."""
 
 import h5py
-import hdf5plugin  # noqa: F401 (importing it gives h5py the filters)
+import hdf5plugin
 import netCDF4
 import numpy as np
 import tables
+
+# Otherwise h5py takes netCDF4's filters from the plugin path, and they are bound to another libhdf5.
+hdf5plugin.register(force=True)
 
 SHAPE = (300, 401)
 # It divides no dimension, and its number of elements is odd, which leaves bitshuffle a remainder.

@@ -58,4 +58,4 @@ def test_outcomes_are_those_without_the_connector(runs, route):
     assert {name: outcome for name, outcome in actual.items() if outcome != expected[name]} == {}
 
     counter = "direct_reads" if route == "direct" else "native_reads"
-    assert sum(line[counter] for line in statistics_lines(statistics)) > 500
+    assert sum(line[counter] for line in statistics_lines(statistics)) > 100

@@ -130,14 +130,17 @@ fn overwriting_a_masked_chunk_with_one_of_the_same_size_is_no_worse_than_nativel
 #[test]
 fn a_masked_chunk_of_just_our_compressed_size_is_overwritten_right() {
     let sandbox = Sandbox::new();
-    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[5000]).chunked(&[5000]).compressed());
-    let data: Vec<_> = (0..5000_i32).flat_map(|n| (n * n / 7).to_ne_bytes()).collect();
-    let [ours, theirs] = [Access::direct(), Access::native()].map(|access| {
+    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[5000]).chunked(&[5000]).filtered(&[Shuffle, Deflate(6)]));
+    let stored_size = |access: Access, data: &[u8]| {
         let dataset = access.create(&path).create_dataset(DATA, &spec);
-        dataset.write(&Transfer::whole(), &data);
+        dataset.write(&Transfer::whole(), data);
         dataset.read_chunk(&[0]).bytes.len()
-    });
-    assert_ne!(ours, theirs, "the test needs data that the two compress differently");
+    };
+    let (data, ours) = (0..20)
+        .map(|seed| sample(seed, 20_000))
+        .map(|data| (data.clone(), stored_size(Access::direct(), &data)))
+        .find(|(data, ours)| stored_size(Access::native(), data) != *ours)
+        .expect("the test needs data that the two compress differently");
     assert_same(&overwrite_masked(&Access::direct(), &path, &spec, ours, &data), &data, "the new values");
 }
 

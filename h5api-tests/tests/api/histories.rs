@@ -69,12 +69,16 @@ fn run_history(sandbox: &Sandbox, seed: u64, routes: &[Via]) {
     let rng = &mut Rng::with_seed(seed);
     let spec = random_spec(rng);
     let [path, twin_path] = ["history.h5", "twin.h5"].map(|name| sandbox.path(name));
-    let access = if rng.bool() { Access::native() } else { Access::native().latest_format() };
+    let latest_format = !rng.bool();
+    let access = if latest_format { Access::native().latest_format() } else { Access::native() };
     access.create(&path).create_dataset(DATA, &spec);
     let twin = access.create(&twin_path).create_dataset(DATA, &spec);
     let open = |rng: &mut Rng| Handle::open(*rng.choice(routes).unwrap(), &path);
     let mut handles = vec![open(rng), open(rng)];
-    let mut story = format!("seed {seed}, {spec:?}, opened {:?} and {:?}", handles[0].via, handles[1].via);
+    let mut story = format!(
+        "seed {seed}, latest format: {latest_format}, {spec:?}, opened {:?} and {:?}",
+        handles[0].via, handles[1].via
+    );
 
     for _ in 0..50 {
         let (step, index, shape) = (random_step(rng), rng.usize(..handles.len()), twin.shape());
@@ -84,8 +88,9 @@ fn run_history(sandbox: &Sandbox, seed: u64, routes: &[Via]) {
         story = format!("{story}\n{step:?} by handle {index} ({via:?})");
         match step {
             Step::Write => {
+                story = format!("{story} {transfer:?}");
                 let written = dataset.try_write(&transfer, &twin.write_sample(&transfer, rng.u64(..)));
-                written.unwrap_or_else(|error| panic!("{story} {transfer:?}: {error:?}"));
+                written.unwrap_or_else(|error| panic!("{story}: {error:?}"));
             }
             Step::Read => {
                 let read =
@@ -93,10 +98,13 @@ fn run_history(sandbox: &Sandbox, seed: u64, routes: &[Via]) {
                 assert_same(&read, &twin.read(&transfer), &format!("{story} {transfer:?}"));
             }
             Step::Resize => {
-                let Some(limits) = &spec.max_shape else { continue };
+                // With late allocation, a first write of everything leaves the rest of HDF5's edge chunks undefined.
+                let can_grow = spec.allocation != Some(H5D_ALLOC_TIME_LATE);
+                let Some(limits) = spec.max_shape.as_ref().filter(|_| can_grow) else { continue };
                 let sizes =
                     spec.shape.iter().zip(limits).map(|(&size, &limit)| rng.u64(1..=limit.min(size + size / 2)));
                 let shape: Vec<_> = sizes.collect();
+                story = format!("{story} to {shape:?}");
                 twin.resize(&shape);
                 dataset.resize(&shape);
             }

@@ -24,6 +24,15 @@ fn assert_selections_match<const N: usize>(selections: [Selection; N]) {
     assert_match(&Sandbox::new(), &[transfers, in_place].concat());
 }
 
+#[track_caller]
+fn assert_match_by_either_route(sandbox: &Sandbox, spec: &Spec, transfers: &[Transfer]) {
+    println!("{spec:?}");
+    assert_reads_match_by(Route::Either, &Access::direct(), &sandbox.file_with(spec), transfers);
+    for transfer in transfers {
+        sandbox.assert_write_matches_by(Route::Either, &Access::direct(), spec, Before::Populated, transfer);
+    }
+}
+
 #[test]
 fn everything() {
     let all = || Transfer::of(Selection::All);
@@ -105,25 +114,41 @@ fn offsets_move_the_memory_selection() {
         six().in_memory(&[40], strided(&[0], &[4], &[3], &[2]).shifted(&[17])),
         six().in_memory(&[20], points(&[[9], [2], [4], [3], [8], [0]]).shifted(&[6])),
     ];
-    assert_match(&Sandbox::new(), &transfers);
+    let sandbox = Sandbox::new();
+    let [contiguous, chunked @ ..] = layouts();
+    sandbox.assert_reads_match(&contiguous, &transfers);
+    sandbox.assert_writes_match(&contiguous, &transfers);
+    for spec in chunked {
+        assert_match_by_either_route(&sandbox, &spec, &transfers);
+    }
 }
 
-/// Where the two selections have one shape, HDF5 drops the memory dimensions that the file lacks, and their offsets
-/// with them. Either route may do so too.
+/// Where the two selections have one shape, HDF5 drops the memory dimensions that the file lacks, with their offsets.
 #[test]
 fn an_offset_in_a_leading_memory_dimension_is_treated_as_natively() {
     let sandbox = Sandbox::new();
-    let row = Transfer::whole().in_memory(&[3, 12], block(&[0, 0], &[1, 10]).shifted(&[2, 1]));
-    let element = Transfer::whole().in_memory(&[5], block(&[1], &[1]).shifted(&[2]));
-    let rows = Spec::ints(&[10]).in_each_layout(&[4]).map(|spec| (spec, &row));
-    for (spec, transfer) in rows.into_iter().chain([(Spec::ints(&[]), &element)]) {
-        sandbox.assert_history_matches(|path, access| {
-            let dataset = access.create(path).create_dataset(DATA, &spec);
-            dataset.populate();
-            let read = dataset.read(transfer);
-            dataset.write_sample(transfer, 1);
-            vec![read]
-        });
+    let row = [Transfer::whole().in_memory(&[3, 12], block(&[0, 0], &[1, 10]).shifted(&[2, 1]))];
+    assert_match_by_either_route(&sandbox, &Spec::ints(&[10]), &row);
+    let element = [Transfer::whole().in_memory(&[5], block(&[1], &[1]).shifted(&[2]))];
+    assert_match_by_either_route(&sandbox, &Spec::ints(&[]), &element);
+}
+
+/// For some selections of chunks HDF5 adds the memory offset twice, so the buffers here have room for that.
+#[test]
+fn a_memory_offset_with_chunks_is_treated_as_natively() {
+    let sandbox = Sandbox::new();
+    for seed in random::seeds(60) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let shape = random::shape(rng);
+        let spec = random::layout(rng, Spec::ints(&shape));
+        let (selection, offset) = (random::selection(rng, &shape), vec![1; shape.len()]);
+        let roomy: Vec<_> = shape.iter().map(|size| size + 2).collect();
+        let count = selection.count(&shape);
+        let transfers = [
+            Transfer::whole().in_memory(&roomy, block(&vec![0; shape.len()], &shape).shifted(&offset)),
+            Transfer::of(selection).in_memory(&[count + 6], block(&[0], &[count]).shifted(&[3])),
+        ];
+        assert_match_by_either_route(&sandbox, &spec, &transfers);
     }
 }
 

@@ -97,7 +97,7 @@ fn memory(rng: &mut Rng, count: u64) -> Memory {
         1 => Memory::Block,
         2 => Memory::Selected(vec![3 * count], strided(&[1], &[3], &[count], &[1])),
         3 => Memory::Selected(vec![rows + 2, columns + 3], block(&[1, 2], &[rows, columns])),
-        4 => Memory::Selected(vec![rows, 2, columns + 1], block(&[0, 1, 0], &[rows, 1, columns]).shifted(&[0, 0, 1])),
+        4 => Memory::Selected(vec![rows, 2, columns + 1], block(&[0, 1, 1], &[rows, 1, columns])),
         5 => Memory::Selected(vec![count + 5], block(&[split + 5], &[count - split]).or(block(&[0], &[split]))),
         6 if count < 500 => Memory::Selected(vec![2, count], distinct_points(rng, &[2, count], count)),
         _ => Memory::Packed,

@@ -23,7 +23,7 @@ pub struct Spec {
     pub filters: Vec<Filter>,
     has_fill_value: bool,
     fill_time: Option<H5D_fill_time_t>,
-    allocation: Option<H5D_alloc_time_t>,
+    pub allocation: Option<H5D_alloc_time_t>,
     source: Option<[CString; 2]>,
     adjust: Option<fn(hid_t)>,
 }

@@ -92,6 +92,8 @@ pub enum Route {
     Direct,
     /// With the reason.
     Native(&'static str),
+    /// For cases where only the result is promised.
+    Either,
 }
 
 impl Route {
@@ -100,6 +102,7 @@ impl Route {
         let (result, counts) = counted(work);
         let taken = match self {
             Self::Direct => counts.is_direct(),
+            Self::Either => counts.direct() + counts.native() > 0,
             Self::Native(reason) => counts.direct() == 0 && counts.reasons == [(reason.into(), counts.native())].into(),
         };
         let (direct, reasons) = (counts.direct(), &counts.reasons);
