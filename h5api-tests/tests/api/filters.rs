@@ -130,18 +130,18 @@ fn overwriting_a_masked_chunk_with_one_of_the_same_size_is_no_worse_than_nativel
 #[test]
 fn a_masked_chunk_of_just_our_compressed_size_is_overwritten_right() {
     let sandbox = Sandbox::new();
-    let (path, spec) = (sandbox.path("mask.h5"), Spec::ints(&[5000]).chunked(&[5000]).filtered(&[Shuffle, Deflate(6)]));
-    let stored_size = |access: Access, data: &[u8]| {
-        let dataset = access.create(&path).create_dataset(DATA, &spec);
-        dataset.write(&Transfer::whole(), data);
-        dataset.read_chunk(&[0]).bytes.len()
-    };
-    let (data, ours) = (0..20)
-        .map(|seed| sample(seed, 20_000))
-        .map(|data| (data.clone(), stored_size(Access::direct(), &data)))
-        .find(|(data, ours)| stored_size(Access::native(), data) != *ours)
-        .expect("the test needs data that the two compress differently");
-    assert_same(&overwrite_masked(&Access::direct(), &path, &spec, ours, &data), &data, "the new values");
+    let path = sandbox.path("mask.h5");
+    for length in [30_000, 60_000] {
+        let spec = Spec::ints(&[length]).chunked(&[30_000]).filtered(&[Shuffle, Deflate(6)]);
+        let data = sample(1, 4 * length as usize);
+        let [ours, theirs] = [Access::direct(), Access::native()].map(|access| {
+            let dataset = access.create(&path).create_dataset(DATA, &spec);
+            dataset.write(&Transfer::whole(), &data);
+            dataset.read_chunk(&[0]).bytes.len()
+        });
+        assert_ne!(ours, theirs, "the test needs data that the two compress differently");
+        assert_same(&overwrite_masked(&Access::direct(), &path, &spec, ours, &data), &data, &format!("{spec:?}"));
+    }
 }
 
 #[test]

@@ -159,12 +159,16 @@ fn compressed_files_are_at_most_two_percent_larger() {
     let data = measurements(256 * 500);
     for level in 1..=9 {
         for filters in [&[Filter::Deflate(level)][..], &[Filter::Shuffle, Filter::Deflate(level)]] {
-            let spec = Spec::ints(&[256, 500]).chunked(&[64, 250]).filtered(filters);
-            let write =
-                |access: Access, path| access.create(path).create_dataset(DATA, &spec).write(&Transfer::whole(), &data);
-            write(Access::native(), &theirs);
-            assert_direct(|| write(Access::direct(), &ours));
-            assert_at_most_two_percent_larger(&ours, &theirs, &format!("{filters:?}"));
+            // Short and long chunks may go to different compressors.
+            for chunk in [[32, 125], [128, 250]] {
+                let spec = Spec::ints(&[256, 500]).chunked(&chunk).filtered(filters);
+                let write = |access: Access, path| {
+                    access.create(path).create_dataset(DATA, &spec).write(&Transfer::whole(), &data)
+                };
+                write(Access::native(), &theirs);
+                assert_direct(|| write(Access::direct(), &ours));
+                assert_at_most_two_percent_larger(&ours, &theirs, &format!("{spec:?}"));
+            }
         }
     }
 }
