@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::description::Chunking;
 use super::dxpl::{self, Options};
 use super::region::{self, Region};
 use super::route::{Reach, Size};
@@ -138,10 +139,10 @@ impl<'a> Request<'a> {
             return Err(reason);
         }
 
-        let claimed = selection.extent()?;
+        let claimed = self.claimed_extent(selection)?;
         let size = Size { direction: self.direction, elements, width: element_size, extent: claimed.elements() };
         let weighs_cost = self.executor.settings.route == Route::Auto && !size.is_large();
-        if weighs_cost && size.is_trivial() && file_space != abi::H5S_PLIST {
+        if weighs_cost && size.is_trivial() {
             return Err(self.small(size));
         }
         if file_space != abi::H5S_PLIST {
@@ -152,6 +153,15 @@ impl<'a> Request<'a> {
             return Err(self.small(size));
         }
         self.import(selection, &claimed, bounds)
+    }
+
+    /// The extent that the file selection is made on.
+    fn claimed_extent(&self, selection: HostSpace<'_>) -> Result<Space, Reason> {
+        if self.arguments.file_space != abi::H5S_PLIST {
+            return selection.extent();
+        }
+        let extent = self.native.extent()?;
+        if extent.rank() == selection.rank() { Ok(extent) } else { Err(Reason::Selection) }
     }
 
     fn is_habitual(&self) -> bool {
@@ -198,7 +208,7 @@ impl<'a> Request<'a> {
         claimed: &Space,
         bounds: Vec<Range<u64>>,
     ) -> Result<Transfer<'a>, Reason> {
-        let (host, Arguments { memory_space, file_space, .. }) = (self.host(), self.arguments);
+        let (host, Arguments { memory_space, .. }) = (self.host(), self.arguments);
         let dataset = self.catalog.describe(self.open, &self.native)?;
         let is_writable = dataset.description.file.is_writable;
         if is_writable {
@@ -214,10 +224,7 @@ impl<'a> Request<'a> {
         let extent = dataset.extent(&self.native)?;
         let rank_fits =
             dataset.description.chunking.as_ref().is_none_or(|chunking| chunking.dims.len() == extent.rank());
-        if !rank_fits
-            || claimed.rank() != extent.rank()
-            || (file_space != abi::H5S_PLIST && claimed.dims() != extent.dims())
-        {
+        if !rank_fits || claimed.dims() != extent.dims() {
             return Err(Reason::Selection);
         }
         let file = selection.select_in(&extent)?;
@@ -235,7 +242,9 @@ impl<'a> Request<'a> {
         if !file.is_valid() || file.selected() != selection.selected()? || memory.selected() != file.selected() {
             return Err(Reason::Invalid);
         }
-        Ok(Transfer { request: self, native: self.native, dataset, options, file, memory, bounds, conversion })
+        let transfer =
+            Transfer { request: self, native: self.native, dataset, options, file, memory, bounds, conversion };
+        if transfer.has_erratic_offset() { Err(Reason::Selection) } else { Ok(transfer) }
     }
 
     fn conversion(&self, dataset: &Dataset, options: Options) -> Result<Conversion, Reason> {
@@ -263,6 +272,7 @@ impl Transfer<'_> {
     /// # Safety
     /// The request's buffer must be as `H5Dread` or `H5Dwrite` requires, until the job that this gives has run.
     pub(crate) unsafe fn start(mut self) -> Result<Started, Stop> {
+        let _span = tracing::debug_span!("start").entered();
         // An earlier dataset of the same call may have changed things.
         self.request.catalog.settle();
         match self.request.direction {
@@ -279,6 +289,17 @@ impl Transfer<'_> {
     /// Whether its job can be put off while later datasets of the call start. They might wait for a write.
     pub(crate) fn can_wait(&self) -> bool {
         self.request.direction == Direction::Read
+    }
+
+    /// Whether HDF5 would misplace the data because of an offset in memory. It drops the offsets of axes that the file
+    /// lacks, and applies the others twice to some chunks when there are several.
+    fn has_erratic_offset(&self) -> bool {
+        let Arguments { memory_space, file_space, .. } = self.request.arguments;
+        let is_shifted = |skipped| self.memory.offset().iter().rev().skip(skipped).any(|&by| by != 0);
+        let is_split = |chunking: &Chunking| Region::touched_by(&self.bounds, &chunking.dims).chunks() > 1;
+        ![abi::H5S_ALL, file_space].contains(&memory_space)
+            && is_shifted(0)
+            && (is_shifted(self.file.rank()) || self.dataset.description.chunking.as_ref().is_some_and(is_split))
     }
 
     pub(super) fn route(&self) -> Route {

@@ -2,10 +2,10 @@
 
 use std::ffi::c_int;
 use std::ops::Range;
-use std::ptr::null;
+use std::ptr::{null, null_mut};
 
-use super::Reason;
 use super::region::Bounds;
+use super::{Native, Reason};
 use crate::host::abi::{self, H5S_MAX_RANK, Hid};
 use crate::host::{self, Host, Owned, check};
 use crate::space::{PointOp, SetOp, Slab, Space};
@@ -31,6 +31,11 @@ impl<'h> HostSpace<'h> {
     /// An unlimited selection gives a negative number.
     pub(super) fn selected(self) -> Result<u64, Reason> {
         (self.host.api.H5Sget_select_npoints)(self.id).try_into().map_err(|_| Reason::Selection)
+    }
+
+    pub(super) fn rank(self) -> usize {
+        // SAFETY: neither array is asked for.
+        unsafe { (self.host.api.H5Sget_simple_extent_dims)(self.id, null_mut(), null_mut()) }.try_into().unwrap_or(0)
     }
 
     /// The extent, with everything selected.
@@ -115,6 +120,14 @@ impl<'h> HostSpace<'h> {
         // SAFETY: the list has room for `count` entries of `width` coordinates.
         check(unsafe { get(self.id, 0, count, list.as_mut_ptr()) })?;
         Ok(list)
+    }
+}
+
+impl Native {
+    /// The dataset's extent, with everything selected.
+    pub(super) fn extent(&self) -> Result<Space, Reason> {
+        let space = self.get(abi::H5VL_DATASET_GET_SPACE)?;
+        HostSpace { host: self.host(), id: space.id() }.extent()
     }
 }
 

@@ -8,9 +8,7 @@ use super::description::Description;
 use super::enlarge::NativeCache;
 use super::native::Key;
 use super::region::Region;
-use super::selection::HostSpace;
 use super::{Native, Reason, index, route};
-use crate::host::abi;
 use crate::io::{Stamp, lock};
 use crate::space::Space;
 use crate::transfer::cache::Shelf;
@@ -65,8 +63,7 @@ impl Dataset {
         {
             return Ok(extent.clone());
         }
-        let space = native.get(abi::H5VL_DATASET_GET_SPACE)?;
-        let extent = HostSpace::new(native.host(), space.id())?.extent()?;
+        let extent = native.extent()?;
         let mut state = self.state();
         if state.view.extent.as_ref().is_none_or(|known| known.dims() != extent.dims()) {
             state.view = View { extent: Some(extent.clone()), ..View::default() };

@@ -201,6 +201,7 @@ impl Store<'_> {
     /// HDF5's chunk write mishandles a change of filter mask twice over. It records the new mask only if the size
     /// changes too, and it goes on remembering the old one until it looks up another chunk.
     fn put(&mut self, piece: &Piece, old: Old) -> Result<(), Stop> {
+        let _span = tracing::debug_span!("store").entered();
         let (native, id, bytes) =
             (&self.transfer.native, self.encoding.plan.chunk(piece.tile), self.encoding.result(piece));
         let (mask_may_change, size_may_stay) = match old {

@@ -23,11 +23,12 @@ pub(crate) const H5VL_NATIVE_VALUE: c_int = 0;
 pub(crate) const H5VL_CAP_FLAG_THREADSAFE: u64 = 1;
 pub(crate) const H5VL_PASSTHRU_VALUE: c_int = 1;
 pub(crate) const H5PL_TYPE_VOL: c_int = 1;
-pub(crate) const H5PL_TYPE_NONE: c_int = 2;
+pub(crate) const H5PL_TYPE_NONE: c_int = 3;
 pub(crate) const H5P_DEFAULT: Hid = 0;
 pub(crate) const H5E_DEFAULT: Hid = 0;
 pub(crate) const H5I_INVALID_HID: Hid = -1;
 
+pub(crate) const H5I_FILE: c_int = 1;
 pub(crate) const H5I_GROUP: c_int = 2;
 pub(crate) const H5I_DATATYPE: c_int = 3;
 pub(crate) const H5I_DATASPACE: c_int = 4;

@@ -195,7 +195,9 @@ impl<'a> Batch<'a> {
                     file.read(offset, bytes, len)?;
                 }
                 if segment.staged_at.is_some() {
-                    own_moves.iter().for_each(|each| plan.apply(each, bytes.add((each.stored - offset) as usize)));
+                    for each in own_moves {
+                        plan.apply(each, bytes.add((each.stored - offset) as usize));
+                    }
                 }
                 if plan.direction == Direction::Write {
                     file.write(offset, bytes, len)?;

@@ -127,7 +127,9 @@ impl Background {
             let _ = self.connector.outcomes.registry.define_future(self.outcome, Arc::new(outcome));
             let listeners = std::mem::take(&mut state.listeners);
             drop(state);
-            listeners.iter().for_each(|listener| listener.tell(status));
+            for listener in listeners {
+                listener.tell(status);
+            }
         }
     }
 

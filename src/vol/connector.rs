@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ffi::c_int;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicI64};
-use std::sync::{Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use super::background::Outcome;
 use super::guard::boundary;
@@ -46,6 +46,8 @@ pub(super) struct Connector {
     pub(super) native: &'static Class,
     lock: PerProcess<Lock>,
     pub(super) handles: Ids<Handle>,
+    /// For objects that reach us without a handle.
+    pub(super) bare_context: OnceLock<Arc<Context>>,
     pub(super) requests: Ids<Request>,
     /// Future IDs, each defined when its request ends.
     pub(super) outcomes: Ids<Outcome>,
@@ -104,6 +106,7 @@ impl Connector {
             native,
             lock: PerProcess::new(),
             handles: Ids::new(),
+            bare_context: OnceLock::new(),
             requests: Ids::new(),
             outcomes: Ids::new(),
             catalog: Catalog::new(host),

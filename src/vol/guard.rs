@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::connector::Connector;
-use super::handle::{Handle, id_of};
+use super::handle::Handle;
 use crate::host::abi::{self, Herr, Hid, Op, Ptr, Req};
 use crate::host::{Error, Failure, Inside, Result, Under, check};
 use crate::lock::Guard;
@@ -176,10 +176,8 @@ pub(super) unsafe fn relay_close(
         // Before waiting for the lock, which would hide the other thread.
         let misuse = connector.misuse_by_closing(object);
         let _call = Call::enter(connector, access)?;
-        connector.handles.registry.close_with(id_of(object), |handle| {
-            connector.catalog.close(&handle.dataset);
+        connector.end_handle(object, |handle| {
             check(call(handle.context.under(), handle.object()?))?;
-            handle.forget_object();
             connector.wrap_request(&handle.context, req)
         })?;
         // HDF5 drops the ID whatever we answer, so the object is closed all the same.

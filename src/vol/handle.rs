@@ -12,7 +12,7 @@ use crate::host::abi::{Hid, Ptr};
 use crate::host::{Error, Failure, Result, Under};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
-use crate::settings::Settings;
+use crate::settings::{Choices, Settings};
 
 /// Set once any file asks for checks, so that closing costs nothing extra until then.
 static ANY_CHECKS: AtomicBool = AtomicBool::new(cfg!(debug_assertions));
@@ -47,23 +47,34 @@ pub(super) struct Handle {
     users: VirtualLock,
 }
 
+/// The ID behind a pointer of ours. These are odd, which no object's address is.
 pub(super) fn id_of(pointer: Ptr) -> Id {
-    Id::from_raw(pointer.addr() as u64)
+    Id::from_raw(if pointer.addr() & 1 == 1 { pointer.addr() as u64 >> 1 } else { 0 })
 }
 
 pub(super) fn pointer_of(id: Id) -> Ptr {
-    std::ptr::without_provenance_mut(id.to_raw() as usize)
+    std::ptr::without_provenance_mut((id.to_raw() << 1 | 1) as usize)
+}
+
+/// Whether `pointer` is an object of the native connector rather than a handle.
+///
+/// HDF5 keeps an object for each opening of a file, through which it reaches variable-length data. It wraps that for the
+/// connector of this opening, but hands it to the connector of the file's first. So that the two may differ, we leave
+/// it unwrapped and accept it so.
+fn is_bare(pointer: Ptr) -> bool {
+    const LOWEST_ADDRESS: usize = 64 << 10;
+    pointer.addr() >= LOWEST_ADDRESS && pointer.cast::<usize>().is_aligned()
 }
 
 impl Handle {
+    fn new(context: Arc<Context>, object: Ptr) -> Arc<Self> {
+        Arc::new(Self { context, slot: object.into(), dataset: dataset::Open::default(), users: VirtualLock::new() })
+    }
+
     #[inline]
     pub(super) fn object(&self) -> Result<Ptr> {
         let object = self.slot.load(Relaxed);
         if object.is_null() { Err(Error::new(Failure::BadValue, "the object has been closed")) } else { Ok(object) }
-    }
-
-    pub(super) fn forget_object(&self) {
-        self.slot.store(std::ptr::null_mut(), Relaxed);
     }
 
     /// This dataset, if it is open and the native connector's.
@@ -96,7 +107,29 @@ impl Handle {
 impl Connector {
     #[inline]
     pub(super) fn handle(&self, pointer: Ptr) -> Result<Arc<Handle>> {
-        Ok(self.handles.registry.get(id_of(pointer))?)
+        if is_bare(pointer) { Ok(self.bare_handle(pointer)) } else { Ok(self.handles.registry.get(id_of(pointer))?) }
+    }
+
+    /// A handle for the length of one callback, with the environment's settings.
+    fn bare_handle(&self, object: Ptr) -> Arc<Handle> {
+        let context = self.bare_context.get_or_init(|| {
+            let config = Arc::new(Config::native(self, Choices::default()));
+            let settings = config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
+            Context { config, settings, may_release_mutex: false, chosen_sieve_bytes: None }.shared()
+        });
+        Handle::new(Arc::clone(context), object)
+    }
+
+    /// Ends a handle if `close` succeeds. Meanwhile only this thread can use it.
+    pub(super) fn end_handle(&self, pointer: Ptr, close: impl FnOnce(&Handle) -> Result<()>) -> Result<()> {
+        if is_bare(pointer) {
+            return close(&self.bare_handle(pointer));
+        }
+        self.handles.registry.close_with(id_of(pointer), |handle| {
+            self.catalog.close(&handle.dataset);
+            close(handle).map(|()| handle.slot.store(std::ptr::null_mut(), Relaxed))
+        })?;
+        Ok(())
     }
 
     /// A handle for what the under connector returned. Null means that it failed.
@@ -104,9 +137,7 @@ impl Connector {
         if object.is_null() {
             return Err(Error::Reported);
         }
-        let handle =
-            Handle { context, slot: object.into(), dataset: dataset::Open::default(), users: VirtualLock::new() };
-        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?))
+        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Handle::new(context, object))?))
     }
 
     /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.

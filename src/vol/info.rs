@@ -43,7 +43,7 @@ unsafe impl Send for Config {}
 unsafe impl Sync for Config {}
 
 impl Config {
-    fn native(connector: &Connector, choices: Choices) -> Self {
+    pub(super) fn native(connector: &Connector, choices: Choices) -> Self {
         let under = Under::native(connector.host, connector.native);
         Self { under, under_value: abi::H5VL_NATIVE_VALUE, under_info: null_mut(), choices, _reference: None }
     }

@@ -111,7 +111,9 @@ impl Operation {
         let Some(requests) = requests.collect::<Option<Vec<_>>>() else {
             (0..arrays.count)
                 .try_for_each(|index| connector.sibling(handles[0], *arrays.handles.add(index)).map(drop))?;
-            arguments.iter().for_each(|&arguments| self.count_relayed(arguments));
+            for &each in &arguments {
+                self.count_relayed(each);
+            }
             return self.relay(&handles, &arguments);
         };
         let mut routes: Vec<_> = requests.iter().map(Request::inspect).collect();

@@ -5,8 +5,8 @@ use std::ptr::null_mut;
 use std::sync::Arc;
 
 use super::guard::boundary;
-use super::handle::{Context, id_of};
-use crate::host::abi::{Herr, Ptr, WrapClass};
+use super::handle::Context;
+use crate::host::abi::{self, Herr, Ptr, WrapClass};
 use crate::host::{Error, Host, check};
 
 struct WrapContext {
@@ -49,6 +49,10 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
         let WrapContext { context, under: under_context } =
             wrap_context.cast::<WrapContext>().as_ref().ok_or(Error::Reported)?;
         let under = context.under();
+        // Within a callback, this is the object that HDF5 keeps for a file that it has just opened.
+        if kind == abi::H5I_FILE && under.is_native() && connector.lock().held().is_some() {
+            return Ok(object);
+        }
         let object = if under.is_native() { object } else { under.wrap_object(object, kind, *under_context) };
         connector.new_handle(Arc::clone(context), object)
     })
@@ -57,10 +61,9 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
 unsafe extern "C" fn unwrap<const H: usize>(pointer: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
         let mut unwrapped = null_mut();
-        connector.handles.registry.close_with(id_of(pointer), |handle| {
+        connector.end_handle(pointer, |handle| {
             let (under, object) = (handle.context.under(), handle.object()?);
             unwrapped = if under.is_native() { object } else { under.unwrap_object(object) };
-            connector.catalog.close(&handle.dataset);
             if unwrapped.is_null() { Err(Error::Reported) } else { Ok(()) }
         })?;
         Ok(unwrapped)
