@@ -63,7 +63,7 @@ fn assert_every_pair_matches(convert: impl Fn(&File, &str, &Spec, &[u8], hid_t) 
             let mut results = values.chunks(source_size).zip(actual.chunks(size).zip(expected.chunks(size)));
             if let Some((value, (actual, expected))) = results.find(|(_, (actual, expected))| actual != expected) {
                 faults.push(format!("{pair}: {value:02x?} gave {actual:02x?}, natively {expected:02x?}"));
-            } else if !counts.is_direct() {
+            } else if !counts.is_direct() && types::converts_directly(source, target) {
                 faults.push(format!("{pair}: went native for {:?}", counts.reasons));
             }
         }

@@ -29,10 +29,10 @@ int main(int count, char **arguments)
     assert(count == 2);
     assert(H5Pset_fapl_bypass(fapl, "route=direct") >= 0);
     assert(H5Fclose(open_and_read(arguments[1], fapl, direct)) >= 0);
-    assert(H5VLis_connector_registered_by_value(H5VL_BYPASS_VALUE) > 0);
 
     /* By default so small a read is relayed. */
     assert(H5Pset_vol(fapl, H5VL_BYPASS, &info) >= 0);
+    assert(H5VLis_connector_registered_by_value(H5VL_BYPASS_VALUE) > 0);
     file = open_and_read(arguments[1], fapl, relayed);
     assert(memcmp(direct, relayed, sizeof direct) == 0);
 

@@ -230,6 +230,7 @@ fn random_reads_match_native() {
 
         let transfer = |_| {
             let memory_type = if converts { rng.choice(&numeric).unwrap().1 } else { datatype };
+            let memory_type = if types::converts_directly(datatype, memory_type) { memory_type } else { datatype };
             random::transfer(rng, &shape).typed(memory_type)
         };
         assert_reads_match(&path, &(0..6).map(transfer).collect::<Vec<_>>());
@@ -248,6 +249,7 @@ fn random_writes_match_native() {
         } else {
             [**rng.choice(&fixed).unwrap(); 2]
         };
+        let given = if types::converts_directly(given, stored) { given } else { stored };
         let shape = random::shape(rng);
         let spec = random::layout(rng, Spec::new(stored, &shape));
         sandbox.assert_writes_match(&spec, &[random::transfer(rng, &shape).typed(given)]);

@@ -214,7 +214,7 @@ fn the_connector_has_lifeboats_value_and_adds_the_thread_safe_flag() {
         flags
     };
     let wanted = flags(&Access::native()) | THREADSAFE;
-    let access = Access::direct();
-    assert_eq!(flags(&access) & wanted, wanted);
+    assert_eq!(flags(&Access::direct()) & wanted, wanted);
+    plugin::register();
     assert_eq!(h5!(H5VLis_connector_registered_by_value(518)), 1);
 }

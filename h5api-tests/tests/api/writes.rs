@@ -145,32 +145,36 @@ fn measurements(count: usize) -> Vec<u8> {
     (0..count).flat_map(|n| (((n as f32 / 300.0).sin() * 2000.0) as i32 + rng.i32(0..16)).to_ne_bytes()).collect()
 }
 
+/// How much larger the first of two files with the same data is, in percent.
 #[track_caller]
-fn assert_at_most_two_percent_larger(ours: &Path, theirs: &Path, context: &str) {
-    assert_same(&read_natively(ours), &read_natively(theirs), context);
-    let [ours, theirs] = [ours, theirs].map(|path| path.metadata().unwrap().len());
-    assert!(ours * 100 <= theirs * 102, "{ours} bytes against {theirs} natively: {context}");
+fn excess(ours: &Path, theirs: &Path) -> f64 {
+    assert_same(&read_natively(ours), &read_natively(theirs), "the data");
+    let [ours, theirs] = [ours, theirs].map(|path| path.metadata().unwrap().len() as f64);
+    100.0 * (ours / theirs - 1.0)
 }
 
 #[test]
 fn compressed_files_are_at_most_two_percent_larger() {
     let sandbox = Sandbox::new();
     let [ours, theirs] = ["ours.h5", "theirs.h5"].map(|name| sandbox.path(name));
-    let data = measurements(256 * 500);
-    for level in 1..=9 {
-        for filters in [&[Filter::Deflate(level)][..], &[Filter::Shuffle, Filter::Deflate(level)]] {
-            // Short and long chunks may go to different compressors.
-            for chunk in [[32, 125], [128, 250]] {
-                let spec = Spec::ints(&[256, 500]).chunked(&chunk).filtered(filters);
-                let write = |access: Access, path| {
-                    access.create(path).create_dataset(DATA, &spec).write(&Transfer::whole(), &data)
-                };
-                write(Access::native(), &theirs);
-                assert_direct(|| write(Access::direct(), &ours));
-                assert_at_most_two_percent_larger(&ours, &theirs, &format!("{spec:?}"));
+    let (data, mut faults) = (measurements(256 * 500), Vec::new());
+    let pipelines =
+        (1..=9).flat_map(|level| [vec![Filter::Deflate(level)], vec![Filter::Shuffle, Filter::Deflate(level)]]);
+    for filters in pipelines {
+        // Short and long chunks may go to different compressors.
+        for chunk in [[32, 125], [128, 250]] {
+            let spec = Spec::ints(&[256, 500]).chunked(&chunk).filtered(&filters);
+            let write =
+                |access: Access, path| access.create(path).create_dataset(DATA, &spec).write(&Transfer::whole(), &data);
+            write(Access::native(), &theirs);
+            assert_direct(|| write(Access::direct(), &ours));
+            let excess = excess(&ours, &theirs);
+            if excess > 2.0 {
+                faults.push(format!("{filters:?} in chunks of {chunk:?}: {excess:.1}% larger"));
             }
         }
     }
+    assert!(faults.is_empty(), "{faults:#?}");
 }
 
 #[test]
@@ -197,7 +201,8 @@ fn appending_rows_does_not_compress_once_for_each_row() {
     assert!(counts["chunks_encoded"] <= 2 * CHUNKS, "{counts:?}");
     // The counter misses what HDF5 compresses for us, but each chunk stored anew makes the file grow.
     assert!(growths <= 2 * CHUNKS, "the file grew {growths} times");
-    assert_at_most_two_percent_larger(&ours, &theirs, "appended rows");
+    let excess = excess(&ours, &theirs);
+    assert!(excess <= 2.0, "the file is {excess:.1}% larger");
 }
 
 #[test]

@@ -18,6 +18,15 @@ pub fn numeric() -> Vec<(&'static str, hid_t)> {
     )
 }
 
+/// Whether a conversion between numeric types has to go direct. In 1.14, HDF5's software routine for narrowing a float
+/// has faults that the connector leaves to it.
+pub fn converts_directly(source: hid_t, target: hid_t) -> bool {
+    let is_float = |datatype| unsafe { H5Tget_class(datatype) } == H5T_FLOAT;
+    let is_swapped = |datatype| unsafe { H5Tget_order(datatype) != H5Tget_order(*H5T_NATIVE_FLOAT) };
+    let narrows = is_float(source) && is_float(target) && size(source) > size(target);
+    cfg!(hdf5_2) || !(narrows && (is_swapped(source) || is_swapped(target)))
+}
+
 /// `H5T_VARIABLE` as the length gives a variable-length string.
 pub fn string(length: usize) -> Id {
     let string = Id(h5!(H5Tcopy(*H5T_C_S1)));
