@@ -23,8 +23,8 @@ int main(int count, char **arguments)
     char                          text[4096];
     H5VL_bypass_statistics_args_t statistics = {.buffer = text, .capacity = sizeof text};
     H5VL_optional_args_t          operation  = {.args = &statistics};
-    H5VL_bypass_info_t            info       = {.under_vol_id = H5VL_NATIVE, .under_vol_info = NULL};
     hid_t                         fapl       = H5Pcreate(H5P_FILE_ACCESS), file;
+    H5VL_bypass_info_t            info       = {.under_vol_id = H5VL_NATIVE, .under_vol_info = NULL};
 
     assert(count == 2);
     assert(H5Pset_fapl_bypass(fapl, "route=direct") >= 0);

@@ -39,6 +39,12 @@ fn random_spec(rng: &mut Rng) -> Spec {
     random::layout(rng, Spec::ints(&shape))
 }
 
+/// Where HDF5 itself is no oracle: with late allocation a first write of everything leaves the rest of the edge chunks
+/// undefined, and it fails to grow a dataset with unfiltered edges that has no chunks yet.
+fn resizes_soundly(spec: &Spec, twin: &Dataset) -> bool {
+    spec.allocation != Some(H5D_ALLOC_TIME_LATE) && (spec.filters.is_empty() || twin.storage_size() > 0)
+}
+
 /// What a step does. Each takes one of the open handles.
 #[derive(Clone, Copy, Debug)]
 enum Step {
@@ -68,6 +74,7 @@ fn random_step(rng: &mut Rng) -> Step {
 fn run_history(sandbox: &Sandbox, seed: u64, routes: &[Via]) {
     let rng = &mut Rng::with_seed(seed);
     let spec = random_spec(rng);
+    println!("seed {seed}: {spec:?}");
     let [path, twin_path] = ["history.h5", "twin.h5"].map(|name| sandbox.path(name));
     let latest_format = !rng.bool();
     let access = if latest_format { Access::native().latest_format() } else { Access::native() };
@@ -98,9 +105,7 @@ fn run_history(sandbox: &Sandbox, seed: u64, routes: &[Via]) {
                 assert_same(&read, &twin.read(&transfer), &format!("{story} {transfer:?}"));
             }
             Step::Resize => {
-                // With late allocation, a first write of everything leaves the rest of HDF5's edge chunks undefined.
-                let can_grow = spec.allocation != Some(H5D_ALLOC_TIME_LATE);
-                let Some(limits) = spec.max_shape.as_ref().filter(|_| can_grow) else { continue };
+                let Some(limits) = spec.max_shape.as_ref().filter(|_| resizes_soundly(&spec, &twin)) else { continue };
                 let sizes =
                     spec.shape.iter().zip(limits).map(|(&size, &limit)| rng.u64(1..=limit.min(size + size / 2)));
                 let shape: Vec<_> = sizes.collect();
