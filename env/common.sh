@@ -23,3 +23,11 @@ install_packages() {
     $sudo apt-get update -qq
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
 }
+
+PLUGIN_DIR=${CARGO_TARGET_DIR:-$ROOT/target}/release
+
+build_plugin() {
+    command -v cargo >/dev/null || die "Rust is needed: install it with rustup"
+    command -v cc >/dev/null || install_packages build-essential
+    cargo build --quiet --release --locked --manifest-path "$ROOT/Cargo.toml"
+}

@@ -1,0 +1,178 @@
+"""Runs the benchmarks, and puts each table between its markers in docs/performance.md."""
+
+import argparse
+import os
+import re
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import chart
+from measure import Measurement, measure, with_connector
+from workloads import GROWTH, WORKLOADS, prepare
+
+ROOT = Path(__file__).resolve().parent.parent
+CPUS = len(os.sched_getaffinity(0))
+#: Short jobs are noisy, so each gets rounds until its slowest side has had this long, or four times the usual rounds.
+LEAST_SECONDS = 1.0
+
+Side = tuple[str, dict[str, str]]
+Rows = Iterator[list[str]]
+NATIVE: Side = ("h5py", {})
+
+
+@dataclass(frozen=True)
+class Bench:
+    plugin: Path
+    tools: Path
+    data: Path
+    rounds: int
+
+    def bypass(self, **settings: object) -> Side:
+        return "h5py", with_connector(self.plugin, **settings)
+
+    def best(self, name: str, *sides: Side) -> list[Measurement]:
+        """The fastest round of each side. The sides take turns, and must agree on the result."""
+        file = (WORKLOADS | GROWTH)[name].file
+        path = prepare(file, self.data) if file else self.data / "scratch.h5"
+        first = measure(name, path, *sides[0])  # fills the page cache
+        count = min(max(self.rounds, int(LEAST_SECONDS / first.seconds)), 4 * self.rounds)
+        rounds = [[measure(name, path, *side) for side in sides] for _ in range(count)]
+        if any(each.checksum != first.checksum for one in rounds for each in one):
+            raise RuntimeError(f"{name}: the readers disagree")
+        return [min(side, key=lambda each: each.seconds) for side in zip(*rounds, strict=True)]
+
+
+def ms(seconds: float) -> str:
+    return f"{1000 * seconds:.{1 if seconds < 0.02 else 0}f}"
+
+
+def mib(size: int) -> str:
+    return f"{size / 2**20:.0f}"
+
+
+def workloads(bench: Bench) -> Rows:
+    yield ["workload", "", "native ms", "bypass ms", "speed-up", "hidefix ms", "bare loop ms", "CPU ms", "peak MiB"]
+    speedups = {}
+    for name, workload in WORKLOADS.items():
+        rivals = {"hidefix": workload.box is not None, str(bench.tools / "bare.so"): workload.has_bare_loop}
+        native, ours, *others = bench.best(
+            name, NATIVE, bench.bypass(), *((r, {}) for r, runs in rivals.items() if runs)
+        )
+        speedups[name] = native.seconds / ours.seconds
+        times = [ms(native.seconds), ms(ours.seconds), f"**{speedups[name]:.2f}×**"]
+        times += [ms(others.pop(0).seconds) if runs else "" for runs in rivals.values()]
+        costs = [
+            f"{ms(native.cpu_seconds)} / {ms(ours.cpu_seconds)}",
+            f"{mib(native.peak_bytes)} / {mib(ours.peak_bytes)}",
+        ]
+        yield [name, workload.what, *times, *costs]
+    chart.draw(speedups, CPUS, ROOT / "docs" / "speedup.svg")
+
+
+def pool_sizes(bench: Bench) -> Rows:
+    yield ["workload", "1 thread", "16 threads"]
+    for name in WORKLOADS:
+        native, *ours = bench.best(name, NATIVE, bench.bypass(nthreads=1), bench.bypass(nthreads=16))
+        yield [name, *(f"{native.seconds / each.seconds:.2f}×" for each in ours)]
+
+
+def application_threads(bench: Bench) -> Rows:
+    yield ["HDF5", "the threads read", "native: 1 thread ms", "2 threads", "bypass: 1 thread ms", "2 threads", "gain"]
+    programs = sorted(bench.tools.glob("threads-*"))
+    if not (bench.data / "threads-1.h5").exists():
+        subprocess.run([programs[0], bench.data, "create"], check=True)
+        os.sync()
+    modes = {"one-dataset": "one dataset", "get-space": "the same, after `H5Dget_space`"}
+    for program in programs:
+        for mode, what in (modes | {"datasets": "two datasets", "files": "two files"}).items():
+            sides = [(env, threads) for env in ({}, with_connector(bench.plugin, no_tpool="true")) for threads in "12"]
+            rounds = [
+                [float(subprocess.check_output([program, bench.data, mode, n], env=env)) for env, n in sides]
+                for _ in range(bench.rounds)
+            ]
+            best = [min(side) for side in zip(*rounds, strict=True)]
+            yield [program.name.removeprefix("threads-"), what, *map(ms, best), f"**{best[2] / best[3]:.2f}×**"]
+
+
+def growth(bench: Bench) -> Rows:
+    yield ["job", "ms", "peak MiB"]
+    for name, workload in GROWTH.items():
+        (ours,) = bench.best(name, bench.bypass())
+        yield [workload.what, ms(ours.seconds), mib(ours.peak_bytes)]
+
+
+def serial_fractions(bench: Bench) -> Rows:
+    yield ["workload", "1 thread ms", "serial ms", "serial fraction", "bound on 64 cores"]
+    units = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
+    for name in [
+        "contiguous",
+        "chunked",
+        "tiny-chunks",
+        "points",
+        "gzip",
+        "climate",
+        "column",
+        "write-chunked",
+        "write-gzip",
+    ]:
+        alone, logged = bench.best(name, bench.bypass(nthreads=1), bench.bypass(nthreads=1, log="debug"))
+        # A write's start includes its encoding, so only the storing counts.
+        span = "store" if name.startswith("write") else "start"
+        spans = re.findall(rf"\b{span}: \S+ close time.busy=([\d.]+)(\S+)", logged.log.split("end of job")[0])
+        serial = sum(float(amount) * units[unit] for amount, unit in spans)
+        fraction = min(serial / alone.seconds, 1)
+        yield [
+            name,
+            ms(alone.seconds),
+            ms(serial),
+            f"{100 * fraction:.1f}%",
+            f"{1 / (fraction + (1 - fraction) / 64):.1f}×",
+        ]
+
+
+def registry(_: Bench) -> Rows:
+    output = subprocess.check_output(["cargo", "bench", "--quiet", "--bench", "registry"], cwd=ROOT, text=True)
+    rows = [line for line in output.splitlines() if line.startswith("|") and "---" not in line]
+    return ([cell.strip() for cell in row.strip("|").split("|")] for row in rows)
+
+
+SECTIONS: dict[str, Callable[[Bench], Rows]] = {
+    section.__name__.replace("_", "-"): section
+    for section in (workloads, application_threads, pool_sizes, growth, serial_fractions, registry)
+}
+
+
+def table(rows: Rows) -> str:
+    lines = []
+    for row in rows:
+        lines.append(f"| {' | '.join(row)} |")
+        print(lines[-1], flush=True)
+        if len(lines) == 1:
+            lines.append("|" + " --- |" * len(row))
+    return "\n".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--plugin", type=Path, required=True)
+    parser.add_argument("--tools", type=Path, required=True)
+    parser.add_argument("--data", type=Path, default=Path(tempfile.gettempdir()) / "bypass-benches")
+    parser.add_argument("--rounds", type=int, default=5)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    arguments.data.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.plugin, arguments.tools, arguments.data, arguments.rounds)
+    page = ROOT / "docs" / "performance.md"
+    for name in arguments.sections or SECTIONS:
+        start, end, text = f"<!-- {name} -->\n", f"\n<!-- /{name} -->", table(SECTIONS[name](bench))
+        before, rest = page.read_text().split(start)
+        page.write_text(before + start + text + end + rest.split(end, 1)[1])
+
+
+if __name__ == "__main__":
+    main()
