@@ -85,7 +85,7 @@ impl Transfer<'_> {
     /// Tries to make HDF5's cache hold `chunks` chunks. That works if this is the dataset's only handle.
     pub(super) fn enlarge_cache(&mut self, chunking: &Chunking, chunks: u64) -> Result<(), Stop> {
         let bytes = chunks.saturating_mul(chunking.bytes);
-        if chunks <= self.cache_chunks(chunking)? || !self.request.is_outermost {
+        if chunks <= self.cache_chunks(chunking)? || !self.request.is_outermost || self.walk(chunking)?.is_none() {
             return Ok(());
         }
         let Some(mut cache) = self.dataset.state().native_cache.take() else { return Ok(()) };
@@ -107,6 +107,9 @@ impl Transfer<'_> {
     fn reopen(&mut self, cache: CacheSettings) -> host::Result<CacheSettings> {
         let (old, request) = (self.native, self.request);
         let _exclusive = request.lock.upgrade().map_err(|error| Error::new(host::Failure::Other, error))?;
+        if is_corked(&old) {
+            return unchanged(&old);
+        }
         let dapl = old.get(abi::H5VL_DATASET_GET_DAPL)?;
         cache.set(old.host(), dapl.id())?;
         // A failure to write shows here, while the dataset is still open.
@@ -129,6 +132,16 @@ impl Transfer<'_> {
 fn unchanged(native: &Native) -> host::Result<CacheSettings> {
     native.host().clear_errors();
     CacheSettings::of(native)
+}
+
+/// Whether the program has stopped the dataset's metadata from being flushed, which closing it would undo.
+fn is_corked(native: &Native) -> bool {
+    let mut is_corked = true;
+    let mut answer = &raw mut is_corked;
+    let mut args = abi::Op { op_type: abi::H5VL_NATIVE_OBJECT_ARE_MDC_FLUSHES_DISABLED, args: &raw mut answer };
+    // SAFETY: the operation takes a pointer to its answer.
+    unsafe { native.under.object_optional(native.object, &BY_SELF, (&raw mut args).cast(), native.dxpl, null_mut()) };
+    is_corked
 }
 
 fn close(native: &Native) -> host::Result<()> {

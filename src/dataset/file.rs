@@ -51,6 +51,27 @@ pub(super) fn intent(native: &Native) -> Result<c_uint, Reason> {
     if flags & (abi::H5F_ACC_SWMR_READ | abi::H5F_ACC_SWMR_WRITE) == 0 { Ok(flags) } else { Err(Reason::Swmr) }
 }
 
+/// Whether every ID of the file is this connector's.
+pub(super) fn is_ours_alone(native: &Native) -> bool {
+    let (mut ids, mut count, mut name) = ([0; 16], 0, [0_u8; 8]);
+    let list = abi::ObjectIdsArgs {
+        types: abi::H5F_OBJ_FILE,
+        max_objs: ids.len(),
+        oid_list: ids.as_mut_ptr(),
+        count: &raw mut count,
+    };
+    let mut args = abi::Op { op_type: abi::H5VL_FILE_GET_OBJ_IDS, args: list };
+    // SAFETY: the arguments describe `ids`, and `name` has the length that is passed.
+    unsafe {
+        native.under.file_get(native.location().0, (&raw mut args).cast(), native.dxpl, std::ptr::null_mut()) >= 0
+            && count < ids.len()
+            && ids[..count].iter().all(|&id| {
+                (native.host().api.H5VLget_connector_name)(id, name.as_mut_ptr().cast(), name.len()) >= 0
+                    && name.starts_with(crate::vol::NAME.to_bytes_with_nul())
+            })
+    }
+}
+
 fn descriptor(native: &Native) -> Result<File, Reason> {
     let mut handle: Ptr = std::ptr::null_mut();
     let args = abi::VfdHandleArgs { fapl_id: native.host().globals.default_fapl.get(), file_handle: &raw mut handle };

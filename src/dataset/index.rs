@@ -2,11 +2,12 @@
 
 #![forbid(unsafe_code)]
 
-use super::description::Description;
+use super::description::{Chunking, Description};
 use super::native::Lookup;
 use super::{Native, Reason};
 use crate::host::abi;
 use crate::io::Buffer;
+use crate::space::Space;
 use crate::transfer::{ChunkId, ChunkIndex, Grid, Stored};
 
 pub(super) fn build(
@@ -19,20 +20,50 @@ pub(super) fn build(
     let rank = grid.dims().len();
     let swizzle = Swizzle::detect(native, grid, maxima)?;
     let (mut chunks, mut corrected, mut has_room) = (Vec::<(ChunkId, Stored)>::new(), vec![0; rank], true);
+    let mut is_orderly = true;
     // The whole grid is an upper bound, and only the part that is used is ever touched.
     let _ = chunks.try_reserve_exact(grid.tiles().min(1 << 22) as usize);
     native.for_each_chunk(rank, |origin, mask, address, size| {
         let origin = swizzle.as_ref().map_or(origin, |swizzle| swizzle.correct(origin, &mut corrected));
         has_room = chunks.try_reserve(1).is_ok();
-        if has_room && let Some(id) = grid.tile_at(origin) {
-            let (address, size) =
-                (address.saturating_add(description.file.chunk_base), size.try_into().unwrap_or(u32::MAX));
-            chunks.push((id, Stored { address, size, mask }));
+        match grid.tile_at(origin).filter(|_| has_room) {
+            Some(id) => {
+                let (address, size) =
+                    (address.saturating_add(description.file.chunk_base), size.try_into().unwrap_or(u32::MAX));
+                is_orderly &= chunks.last().is_none_or(|&(last, _)| last < id);
+                chunks.push((id, Stored { address, size, mask }));
+            }
+            None => is_orderly = false,
         }
         has_room
     })?;
+    // The old B-tree has no checksums. With a damaged key, HDF5's search finds other chunks than its iterator does.
+    if !has_room || (!is_orderly && native.index_type()? == abi::H5D_CHUNK_IDX_BTREE) {
+        return Err(Reason::Invalid);
+    }
     chunks.shrink_to_fit();
-    if has_room { Ok(ChunkIndex::new(chunks, native.file_end()?)) } else { Err(Reason::IndexCost) }
+    Ok(ChunkIndex::new(chunks, native.file_end()?))
+}
+
+/// What it takes HDF5 to iterate over a dataset's chunks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Walk {
+    pub(super) steps: u64,
+    /// The most chunks that the file has room for.
+    pub(super) room: u64,
+}
+
+impl Walk {
+    pub(super) fn of(native: &Native, chunking: &Chunking, extent: &Space) -> Result<Self, Reason> {
+        let room = native.file_end()? / if chunking.filters.is_some() { 32 } else { chunking.bytes };
+        // An array has a slot for every chunk that there could be, and the iterator visits the empty ones too.
+        let is_array = [abi::H5D_CHUNK_IDX_FARRAY, abi::H5D_CHUNK_IDX_EARRAY].contains(&native.index_type()?);
+        let axes = extent.dims().iter().zip(extent.maxima()).zip(&chunking.dims);
+        let slots = axes.fold(1_u64, |slots, ((&dim, &most), &size)| {
+            slots.saturating_mul(if is_array && most != abi::H5S_UNLIMITED { most } else { dim }.div_ceil(size))
+        });
+        Ok(Self { steps: if is_array { slots } else { slots.min(room) }, room })
+    }
 }
 
 /// Undoes a fault of HDF5's iterator.

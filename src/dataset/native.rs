@@ -219,6 +219,14 @@ impl Native {
 
     /// May give a size for a chunk that is only in HDF5's cache; [`Self::read_chunk`] has the last word.
     pub(super) fn look_up(&self, origin: &[u64]) -> Result<Lookup> {
+        match self.look_up_in_index(origin)? {
+            // A dataset of one chunk has no index until that chunk first leaves the cache.
+            Lookup::NoStorage => self.flush_chunks().and_then(|()| self.look_up_in_index(origin)),
+            found => Ok(found),
+        }
+    }
+
+    fn look_up_in_index(&self, origin: &[u64]) -> Result<Lookup> {
         let mut size = 0;
         let mut args = abi::ChunkStorageSizeArgs { offset: origin.as_ptr(), size: &raw mut size };
         // SAFETY: `origin` has the dataset's rank.
@@ -231,7 +239,7 @@ impl Native {
     }
 
     /// Reads a chunk as it is stored, gives its filter mask, and evicts it from HDF5's cache. `size` must be what
-    /// [`Self::look_up`] has just said. Without `wants_bytes`, `buffer` is only scratch space.
+    /// [`Self::look_up`] has just said of a filtered chunk, or zero if that found none; or else the size in the index. Without `wants_bytes`, `buffer` is only scratch space.
     pub(super) fn read_chunk(
         &self,
         origin: &[u64],

@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use super::description::Chunking;
+use super::index::Walk;
 use super::native::Lookup;
 use super::{Reason, Started, Stop, Transfer, route};
 use crate::io::Buffer;
@@ -17,7 +18,7 @@ impl Transfer<'_> {
         let pass = self.admit(&plan);
         let job = match (&self.dataset.description.chunking, self.codec()) {
             (Some(chunking), Some(codec)) => self.read_filtered(plan, chunking, codec)?,
-            (Some(_), None) => Some(self.read_chunks(plan)?),
+            (Some(chunking), None) => Some(self.read_chunks(plan, chunking)?),
             (None, _) => Some(self.read_contiguous(plan)?),
         };
         Ok(job.map_or(Started::Done, |job| Started::Pending(Box::new(job), pass)))
@@ -40,19 +41,26 @@ impl Transfer<'_> {
         self.in_place(plan, Placement::Contiguous(address))
     }
 
-    fn read_chunks(&self, plan: Plan) -> Result<Job, Reason> {
+    fn read_chunks(&self, plan: Plan, chunking: &Chunking) -> Result<Job, Reason> {
+        let walk = self.walk(chunking)?.ok_or(Reason::IndexCost)?;
         self.dataset.catch_up(&self.native)?;
-        let index = self.index(&plan, self.route() == Route::Direct)?.ok_or(Reason::IndexCost)?;
+        let index = self.index(&plan, walk, self.route() == Route::Direct)?.ok_or(Reason::IndexCost)?;
         if index.len() == 0 {
             self.require_plain_fill()?;
         }
         self.in_place(plan, Placement::Chunks(index))
     }
 
+    /// `None` if the chunks must be neither indexed nor flushed, as that could take too long.
+    pub(super) fn walk(&self, chunking: &Chunking) -> Result<Option<Walk>, Reason> {
+        Ok(Some(Walk::of(&self.native, chunking, &self.file)?)
+            .filter(|&walk| !route::is_too_sparse(walk, self.route())))
+    }
+
     /// The chunk index, if it is `needed` or pays.
-    pub(super) fn index(&self, plan: &Plan, needed: bool) -> Result<Option<Arc<ChunkIndex>>, Reason> {
+    pub(super) fn index(&self, plan: &Plan, walk: Walk, needed: bool) -> Result<Option<Arc<ChunkIndex>>, Reason> {
         let gain = if needed { u64::MAX } else { route::index_gain(plan.tiles(), self.request.bytes.get()) };
-        self.dataset.index(&self.native, &plan.grid, &self.file, gain)
+        self.dataset.index(&self.native, &plan.grid, self.file.maxima(), walk, gain)
     }
 
     /// HDF5 has rules of its own for a dataset without any storage: it may refuse, and it converts otherwise.
@@ -62,7 +70,7 @@ impl Transfer<'_> {
     }
 
     fn read_filtered(&self, plan: Plan, chunking: &Chunking, codec: Codec) -> Result<Option<Job>, Stop> {
-        let (description, executor) = (&self.dataset.description, self.request.executor);
+        let (description, executor) = (&self.dataset.description, self.request.executor.for_chunks_of(chunking.bytes));
         // Where writes may come in between, HDF5's cache keeps a chunk through them, and ours does not.
         if description.file.is_writable
             && self.route() == Route::Auto
@@ -72,7 +80,9 @@ impl Transfer<'_> {
             return Err(Reason::NativeCache.into());
         }
         // Catching up would compress the chunks that an append is still filling.
-        let is_current = self.route() == Route::Direct || self.dataset.state().left_to_native.is_none();
+        let is_current = !description.file.is_writable
+            || ((self.route() == Route::Direct || self.dataset.state().left_to_native.is_none())
+                && self.walk(chunking)?.is_some());
         let shelf =
             is_current.then(|| self.dataset.catch_up(&self.native).map(|()| self.dataset.shelf())).transpose()?;
         let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), shelf };
@@ -80,7 +90,8 @@ impl Transfer<'_> {
             return Ok(None);
         }
         if let Some(file) = description.file.descriptor.filter(|_| is_current)
-            && let Some(index) = self.index(&decoding.plan, false)?
+            && let Some(walk) = self.walk(chunking)?
+            && let Some(index) = self.index(&decoding.plan, walk, false)?
         {
             if index.len() == 0 {
                 self.require_plain_fill()?;
@@ -111,12 +122,12 @@ impl Transfer<'_> {
 
     fn fetch(&self, decoding: &Decoding, id: ChunkId) -> Result<Option<(Buffer, u32)>, Stop> {
         let (grid, mut bytes) = (&decoding.plan.grid, Buffer::default());
-        let origin = grid.origin(id);
+        let (origin, most) = (grid.origin(id), decoding.codec.pipeline.max_stored_bytes() as u64);
         match self.native.look_up(&origin)? {
             Lookup::NoStorage => Ok(self.require_plain_fill().map(|()| None)?),
             Lookup::Missing => Ok(None),
-            Lookup::Size(size) if size > decoding.codec.pipeline.max_stored_bytes() as u64 => {
-                Err(self.failure(&grid.fault(id, ChunkFault::Size(size))))
+            Lookup::Size(size) if size > most => {
+                Err(self.failure(&grid.fault(id, ChunkFault::Size { actual: size, most })))
             }
             Lookup::Size(size) => {
                 Ok(self.native.read_chunk(&origin, size, &mut bytes, true)?.map(|mask| (bytes, mask)))

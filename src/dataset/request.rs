@@ -281,14 +281,8 @@ impl Transfer<'_> {
         }
     }
 
-    /// Whether a damaged chunk is for the program's filter callback to judge, which only a native read consults.
     pub(crate) fn has_filter_callback(&self) -> bool {
         self.options.has_filter_callback && self.dataset.description.filters().is_some()
-    }
-
-    /// Whether its job can be put off while later datasets of the call start. They might wait for a write.
-    pub(crate) fn can_wait(&self) -> bool {
-        self.request.direction == Direction::Read
     }
 
     /// Whether HDF5 would misplace the data because of an offset in memory. It drops the offsets of axes that the file
@@ -349,7 +343,7 @@ impl Transfer<'_> {
     }
 
     pub(super) fn failure(&self, error: &TransferError) -> Stop {
-        if self.has_filter_callback() && self.request.direction == Direction::Read {
+        if error.is_tolerated_natively() || (self.has_filter_callback() && self.request.direction == Direction::Read) {
             return Stop::Native(Reason::Filter);
         }
         Stop::Failed(self.request.direction.failure(&self.native.name(), error))

@@ -5,6 +5,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::index::Walk;
 use super::region::Region;
 use crate::settings::Route;
 use crate::transfer::Direction;
@@ -143,6 +144,11 @@ pub(super) fn index_gain(touched_chunks: u64, bytes: u64) -> u64 {
 /// waiting until that has paid for the index is never more than twice as costly as the best choice.
 pub(super) fn index_pays(chunks: u64, forgone: u64) -> bool {
     chunks.saturating_mul(130) <= forgone
+}
+
+/// Whether iterating over the chunks, which flushing them does too, could take far longer than the file's size suggests.
+pub(super) fn is_too_sparse(walk: Walk, route: Route) -> bool {
+    walk.steps > walk.room.saturating_mul(8).saturating_add(if route == Route::Direct { 1 << 22 } else { 1 << 12 })
 }
 
 /// A write to chunks that HDF5 has to store.

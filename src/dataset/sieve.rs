@@ -55,10 +55,10 @@ impl Transfer<'_> {
 
     /// Writes the selection's element number `ordinal`, which is at `at`, through the native connector.
     pub(super) fn write_element(&self, plan: &Plan, ordinal: u64, at: &[u64]) -> host::Result<()> {
-        // SAFETY: the plan points into the user's buffer, which holds elements of the memory type.
-        unsafe {
-            self.move_element(Direction::Write, self.request.arguments.memory_type, at, plan.element_in_memory(ordinal))
-        }
+        // A copy, as HDF5 may have been allowed to convert in place.
+        let mut element = plan.element_in_memory(ordinal).to_vec();
+        // SAFETY: this is one element of the memory type.
+        unsafe { self.move_element(Direction::Write, self.request.arguments.memory_type, at, element.as_mut_ptr()) }
     }
 
     fn last_corner(&self) -> Vec<u64> {

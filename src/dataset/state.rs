@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::description::Description;
 use super::enlarge::NativeCache;
+use super::index::Walk;
 use super::native::Key;
 use super::region::Region;
-use super::{Native, Reason, index, route};
-use crate::io::{Stamp, lock};
+use super::{Native, Reason, file, index, route};
+use crate::io::{File, Stamp, lock};
 use crate::space::Space;
 use crate::transfer::cache::Shelf;
 use crate::transfer::{ChunkIndex, Grid};
@@ -74,11 +75,12 @@ impl Dataset {
     /// Puts HDF5's dirty chunks into the file, and drops the view unless the file is as it was.
     ///
     /// Our own callbacks see most changes, but not those through a virtual dataset or through a handle of another
-    /// connector. So in a writable file the file system is the witness.
+    /// connector. So in a writable file the file system is the witness. It sees a change of extent only once that is flushed, so
+    /// nothing is kept while such a handle is open.
     pub(super) fn catch_up(&self, native: &Native) -> Result<(), Reason> {
         if self.description.file.is_writable {
             native.flush_chunks()?;
-            let stamp = self.description.file.descriptor.and_then(crate::io::File::stamp);
+            let stamp = self.description.file.descriptor.filter(|_| file::is_ours_alone(native)).and_then(File::stamp);
             let mut state = self.state();
             state.left_to_native = None;
             if stamp.is_none() || stamp != state.view.stamp {
@@ -99,19 +101,15 @@ impl Dataset {
         &self,
         native: &Native,
         grid: &Grid,
-        extent: &Space,
+        maxima: &[u64],
+        walk: Walk,
         gain: u64,
     ) -> Result<Option<Arc<ChunkIndex>>, Reason> {
         let mut state = self.state();
         state.view.forgone = state.view.forgone.saturating_add(gain);
-        // A sparse dataset has far fewer chunks than its grid, and each takes some room in the file.
-        let least_room =
-            self.description.chunking.as_ref().filter(|each| each.filters.is_none()).map_or(32, |each| each.bytes);
-        if state.view.index.is_none()
-            && route::index_pays(grid.tiles().min(native.file_end()? / least_room), state.view.forgone)
-        {
+        if state.view.index.is_none() && route::index_pays(walk.steps, state.view.forgone) {
             drop(state);
-            let index = index::build(native, &self.description, grid, extent.maxima())?;
+            let index = index::build(native, &self.description, grid, maxima)?;
             state = self.state();
             state.view.index = Some(Arc::new(index));
         }

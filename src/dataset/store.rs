@@ -13,6 +13,7 @@ use crate::transfer::{Base, ChunkFault, ChunkId, Direction, Encoding, Grid, Piec
 /// What a chunk is replacing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Old {
+    /// Or nothing that has a filter mask.
     Nothing,
     Stored {
         size: u64,
@@ -44,7 +45,8 @@ struct Store<'a> {
 impl Transfer<'_> {
     /// Stores the touched chunks that are in `region`, or all of them.
     pub(super) fn store(&self, region: Option<&Region>) -> Result<(), Stop> {
-        let (plan, executor) = (self.plan()?, self.request.executor);
+        let plan = self.plan()?;
+        let executor = self.request.executor.for_chunks_of(plan.tile_bytes() as u64);
         let encoding = Encoding { plan, executor, codec: self.codec(), fill: self.dataset.description.fill.clone() };
         let _exclusive = self.exclusively()?;
         self.request.catalog.note_change(&self.native);
@@ -159,17 +161,15 @@ impl Store<'_> {
             return Ok(Old::Nothing);
         }
         let origin = plan.grid.origin(id);
-        if self.encoding.codec.is_some()
-            && !plan.covers(tile)
-            && self.held.as_ref().is_some_and(|held| held.holds(&origin, plan.grid.tile_dims()))
-        {
-            let chunk = piece.bytes.reset(plan.tile_bytes()).map_err(|error| self.transfer.failure(&error.into()))?;
-            self.encoding.fill.repeat_over(chunk);
-            self.move_natively(Direction::Read, id, chunk)?;
-            piece.base = Base::Plain;
-            return Ok(Old::Unknown);
+        let is_held = self.held.as_ref().is_some_and(|held| held.holds(&origin, plan.grid.tile_dims()));
+        if self.encoding.codec.is_some() && is_held && !plan.covers(tile) {
+            return self.read_natively(id, piece).map(|()| Old::Unknown);
         }
         let size = match native.look_up(&origin)? {
+            // HDF5 does not tell the true size of an unfiltered chunk, so it cannot safely be read as stored.
+            Lookup::Size(_) if self.encoding.codec.is_none() => {
+                return self.read_natively(id, piece).map(|()| Old::Nothing);
+            }
             Lookup::Size(size) => self.checked(id, size)?,
             lookup => {
                 self.may_have_chunks = lookup != Lookup::NoStorage;
@@ -185,6 +185,14 @@ impl Store<'_> {
         Ok(Old::Stored { size, mask })
     }
 
+    fn read_natively(&self, id: ChunkId, piece: &mut Piece) -> Result<(), Stop> {
+        let chunk =
+            piece.bytes.reset(self.encoding.plan.tile_bytes()).map_err(|error| self.transfer.failure(&error.into()))?;
+        self.encoding.fill.repeat_over(chunk);
+        piece.base = Base::Plain;
+        Ok(self.move_natively(Direction::Read, id, chunk)?)
+    }
+
     fn checked(&self, id: ChunkId, size: u64) -> Result<u64, Stop> {
         let most = self
             .encoding
@@ -194,7 +202,7 @@ impl Store<'_> {
         if size <= most as u64 {
             Ok(size)
         } else {
-            Err(self.transfer.failure(&self.grid().fault(id, ChunkFault::Size(size))))
+            Err(self.transfer.failure(&self.grid().fault(id, ChunkFault::Size { actual: size, most: most as u64 })))
         }
     }
 
@@ -206,9 +214,7 @@ impl Store<'_> {
             (&self.transfer.native, self.encoding.plan.chunk(piece.tile), self.encoding.result(piece));
         let (mask_may_change, size_may_stay) = match old {
             Old::Nothing => (piece.mask != 0, false),
-            Old::Stored { size, mask } => {
-                (piece.mask != mask && self.encoding.codec.is_some(), size == bytes.len() as u64)
-            }
+            Old::Stored { size, mask } => (piece.mask != mask, size == bytes.len() as u64),
             Old::Unknown => (true, true),
         };
         if mask_may_change && self.grid().tiles() == 1 {
@@ -232,11 +238,10 @@ impl Store<'_> {
         let ([before, Some(ChunkId(last))], true) = (self.recent, self.remembers_old_mask) else { return Ok(()) };
         let (native, other) = (&self.transfer.native, before.unwrap_or(ChunkId(last.checked_sub(1).unwrap_or(1))));
         let origin = self.grid().origin(other);
-        // A chunk that we have not just stored may be in HDF5's cache, and must be evicted to be looked up.
-        if let Lookup::Size(size) = native.look_up(&origin)?
-            && before.is_none()
-            && self.checked(other, size).is_ok()
-        {
+        let size = if let Lookup::Size(size) = native.look_up(&origin)? { size } else { 0 };
+        // A chunk that we have not just stored may be in HDF5's cache, even if it is missing from the file, and is
+        // looked up only once it is evicted.
+        if before.is_none() && self.checked(other, size).is_ok() {
             native.read_chunk(&origin, size, &mut Buffer::default(), false)?;
         }
         Ok(())

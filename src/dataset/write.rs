@@ -68,11 +68,12 @@ impl Transfer<'_> {
         if !is_forced && (evicts_slowly || self.dataset.state().left_to_native.is_some()) {
             return Ok(None);
         }
+        let Some(walk) = self.walk(chunking)? else { return Ok(None) };
         let plan = self.plan()?;
         let pass = self.admit(&plan);
         self.dataset.catch_up(&self.native)?;
         let chunks = || (0..plan.tiles()).map(|tile| plan.chunk(tile));
-        let index = self.index(&plan, is_forced)?;
+        let index = self.index(&plan, walk, is_forced)?;
         let Some(index) = index.filter(|index| {
             chunks().all(|id| index.get(id).is_some_and(|chunk| u64::from(chunk.size) == chunking.bytes))
         }) else {
@@ -80,7 +81,9 @@ impl Transfer<'_> {
         };
         let mut scratch = Buffer::default();
         for id in chunks().filter(|_| is_cached) {
-            self.native.read_chunk(&plan.grid.origin(id), chunking.bytes, &mut scratch, false)?;
+            if self.native.read_chunk(&plan.grid.origin(id), chunking.bytes, &mut scratch, false)?.is_none() {
+                return Ok(None);
+            }
         }
         Ok(Some(Started::Pending(Box::new(self.in_place(plan, Placement::Chunks(index))?), pass)))
     }

@@ -24,9 +24,13 @@ pub(crate) struct FilterError {
 }
 
 impl FilterError {
-    /// Whether the stored bytes hold, or claim to hold, more than one chunk. They may be valid all the same.
+    /// Whether the stored bytes are sound, but hold less than a chunk.
+    pub(crate) fn is_short(&self) -> bool {
+        matches!(self.cause, Cause::Short { .. })
+    }
+
     #[cfg(test)]
-    pub(crate) fn is_oversized(&self) -> bool {
+    pub(super) fn is_oversized(&self) -> bool {
         self.cause == Cause::Oversized
     }
 }

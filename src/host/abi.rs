@@ -35,6 +35,7 @@ pub(crate) const H5I_DATASPACE: c_int = 4;
 pub(crate) const H5I_DATASET: c_int = 5;
 
 pub(crate) const H5F_ACC_RDWR: c_uint = 0x01;
+pub(crate) const H5F_OBJ_FILE: c_uint = 0x01;
 pub(crate) const H5F_ACC_SWMR_WRITE: c_uint = 0x20;
 pub(crate) const H5F_ACC_SWMR_READ: c_uint = 0x40;
 
@@ -56,6 +57,8 @@ pub(crate) const H5D_COMPACT: c_int = 0;
 pub(crate) const H5D_CONTIGUOUS: c_int = 1;
 pub(crate) const H5D_CHUNKED: c_int = 2;
 pub(crate) const H5D_VIRTUAL: c_int = 3;
+pub(crate) const H5D_CHUNK_IDX_BTREE: c_int = 0;
+pub(crate) const H5D_CHUNK_IDX_FARRAY: c_int = 3;
 pub(crate) const H5D_CHUNK_IDX_EARRAY: c_int = 4;
 pub(crate) const H5D_CHUNK_DONT_FILTER_PARTIAL_CHUNKS: c_uint = 2;
 pub(crate) const H5D_SPACE_STATUS_ALLOCATED: c_int = 2;
@@ -86,6 +89,7 @@ pub(crate) const H5VL_OBJECT_GET_NAME: c_int = 1;
 pub(crate) const H5VL_OBJECT_EXISTS: c_int = 1;
 pub(crate) const H5VL_OBJECT_LOOKUP: c_int = 2;
 pub(crate) const H5VL_OBJECT_REFRESH: c_int = 5;
+pub(crate) const H5VL_NATIVE_OBJECT_ARE_MDC_FLUSHES_DISABLED: c_int = 4;
 pub(crate) const H5VL_ATTR_EXISTS: c_int = 2;
 pub(crate) const H5VL_LINK_CREATE_HARD: c_int = 0;
 pub(crate) const H5VL_LINK_EXISTS: c_int = 1;
@@ -96,6 +100,7 @@ pub(crate) const H5VL_FILE_GET_FAPL: c_int = 1;
 pub(crate) const H5VL_FILE_GET_FCPL: c_int = 2;
 pub(crate) const H5VL_FILE_GET_FILENO: c_int = 3;
 pub(crate) const H5VL_FILE_GET_INTENT: c_int = 4;
+pub(crate) const H5VL_FILE_GET_OBJ_IDS: c_int = 7;
 pub(crate) const H5VL_FILE_REOPEN: c_int = 1;
 pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
@@ -169,6 +174,15 @@ pub(crate) struct FileByNameArgs {
     pub(crate) filename: Str,
     pub(crate) fapl_id: Hid,
     pub(crate) accessible: *mut bool,
+}
+
+/// `H5VL_file_get_obj_ids_args_t`
+#[repr(C)]
+pub(crate) struct ObjectIdsArgs {
+    pub(crate) types: c_uint,
+    pub(crate) max_objs: usize,
+    pub(crate) oid_list: *mut Hid,
+    pub(crate) count: *mut usize,
 }
 
 /// `H5VL_object_get_args_t::args.get_name`

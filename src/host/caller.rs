@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::library::Object;
+use super::library::{Library, Object};
 
 // The unwinder that Rust's standard library links to.
 unsafe extern "C" {
@@ -32,23 +32,51 @@ struct Frame {
     function: usize,
 }
 
+/// Visits the frames above the plugin's own, from the innermost, until `visit` says to stop.
+fn walk(visit: &mut dyn FnMut(Frame) -> bool) {
+    type Visitor<'a> = &'a mut dyn FnMut(Frame) -> bool;
+
+    unsafe extern "C" fn step(frame: *mut c_void, visit: *mut c_void) -> c_int {
+        // SAFETY: the unwinder passes a live frame, and `visit` is the visitor below.
+        let go_on = unsafe {
+            (*visit.cast::<Visitor<'_>>())(Frame {
+                return_address: _Unwind_GetIP(frame),
+                function: _Unwind_GetRegionStart(frame),
+            })
+        };
+        if go_on { CONTINUE } else { STOP }
+    }
+
+    let (own, mut has_left) = (own_addresses(), false);
+    let mut outside: Visitor<'_> = &mut |frame| {
+        has_left |= !own.contains(&frame.return_address);
+        !has_left || visit(frame)
+    };
+    // SAFETY: `step` takes a pointer to a visitor.
+    unsafe { _Unwind_Backtrace(step, (&raw mut outside).cast()) };
+}
+
+/// Whether the program code that called `library` was itself called by `library`. This takes about a microsecond for
+/// each frame on the stack, and sees nothing beyond code that has no unwinding tables.
+pub(super) fn is_reentrant(library: &Library) -> bool {
+    let (mut has_left, mut has_returned) = (false, false);
+    walk(&mut |frame| {
+        let is_inside = library.contains(frame.return_address);
+        has_returned = has_left && is_inside;
+        has_left |= !is_inside;
+        !has_returned
+    });
+    has_returned
+}
+
 impl Callers {
     pub(crate) fn of_plugin() -> Self {
-        unsafe extern "C" fn visit(frame: *mut c_void, callers: *mut c_void) -> c_int {
-            // SAFETY: the unwinder passes a live frame, and `callers` is the value below.
-            let (callers, return_address, function) =
-                unsafe { (&mut *callers.cast::<Callers>(), _Unwind_GetIP(frame), _Unwind_GetRegionStart(frame)) };
-            if callers.len > 0 || !own_addresses().contains(&return_address) {
-                callers.frames[callers.len] = Frame { return_address, function };
-                callers.len += 1;
-            }
-            if callers.len < DEPTH { CONTINUE } else { STOP }
-        }
-
-        own_addresses();
         let mut callers = Self::default();
-        // SAFETY: `visit` takes a pointer to `Callers`.
-        unsafe { _Unwind_Backtrace(visit, (&raw mut callers).cast()) };
+        walk(&mut |frame| {
+            callers.frames[callers.len] = frame;
+            callers.len += 1;
+            callers.len < DEPTH
+        });
         callers
     }
 

@@ -7,16 +7,19 @@ use std::cell::Cell;
 use std::ffi::c_uint;
 use std::time::{Duration, Instant};
 
-use super::{Callers, Host};
+use super::{Callers, Host, caller};
 
 /// Most holders are gone within this, so it is cheaper to keep trying than to sleep.
 const SPIN: Duration = Duration::from_micros(30);
 const LONGEST_PAUSE: Duration = Duration::from_millis(1);
+const LONGEST_WAIT_FOR_IDLE: Duration = Duration::from_millis(500);
 
 thread_local! {
     /// How many callbacks and wrap contexts are open on this thread. Stock HDF5 asks for a wrap context just before
     /// nearly every callback, under its mutex, which saves looking at the stack.
     static DEPTH: Cell<u32> = const { Cell::new(0) };
+    /// The last answer of [`Host::may_release`], and the depth of the stack that it was for.
+    static LAST_VERDICT: Cell<(usize, bool)> = const { Cell::new((0, false)) };
 }
 
 /// Proof that this thread holds the mutex, if the host has one.
@@ -26,7 +29,7 @@ pub(crate) struct Inside<'h> {
 }
 
 impl Host {
-    pub(crate) fn is_thread_safe(&self) -> bool {
+    fn is_thread_safe(&self) -> bool {
         self.extras.H5TSmutex_acquire.is_some() && self.extras.H5TSmutex_release.is_some()
     }
 
@@ -62,6 +65,22 @@ impl Host {
         DEPTH.set(DEPTH.get().saturating_sub(1));
     }
 
+    /// False if a read or write comes through another connector, or from one of HDF5's own callbacks, such as that of
+    /// `H5Iiterate`. They may be in the middle of something that other threads must not see.
+    pub(crate) fn may_release(&self) -> bool {
+        // A loop makes its calls from one place, and so with the stack at one depth.
+        let depth = std::ptr::from_ref(std::hint::black_box(&self)).addr();
+        match LAST_VERDICT.get() {
+            (known, verdict) if known == depth => verdict,
+            _ => {
+                let verdict =
+                    self.is_thread_safe() && !self.is_beneath_a_connector() && !caller::is_reentrant(&self.library);
+                LAST_VERDICT.set((depth, verdict));
+                verdict
+            }
+        }
+    }
+
     /// Runs `work` while other threads may use HDF5. `work` must not call HDF5, and must let go of
     /// the connector's lock before it returns.
     pub(crate) fn outside<T>(&self, _proof: &Inside<'_>, work: impl FnOnce() -> T) -> T {
@@ -73,31 +92,59 @@ impl Host {
             }
         }
 
-        let _return = Return(self, self.release());
+        let levels = self.release();
+        // More than one level means a holder that the stack did not show. That is known only now, so take the mutex
+        // back if no other thread has been quicker, and keep it for the next call from here.
+        if levels > 1 {
+            LAST_VERDICT.set((LAST_VERDICT.get().0, false));
+            if self.try_acquire(levels) {
+                return work();
+            }
+        }
+        let _return = Return(self, levels);
         work()
+    }
+
+    /// Waits, within reason, until other threads have left the mutex alone for a moment.
+    pub(crate) fn wait_until_idle(&self) {
+        let (start, mut idle_checks) = (Instant::now(), 0);
+        while self.is_thread_safe() && idle_checks < 8 && start.elapsed() < LONGEST_WAIT_FOR_IDLE {
+            std::thread::sleep(Duration::from_micros(250));
+            idle_checks = if self.try_acquire(1) {
+                self.release_one();
+                idle_checks + 1
+            } else {
+                0
+            };
+        }
+    }
+
+    /// This thread may hold the mutex further out as well.
+    fn release_one(&self) {
+        self.acquire(self.release().saturating_sub(1));
     }
 
     /// Drops every level of the mutex, and says how many there were.
     fn release(&self) -> c_uint {
         let mut levels = 0;
         if let Some(release) = self.extras.H5TSmutex_release {
-            // SAFETY: only the holder of an `Inside` gets here, so the mutex is this thread's.
+            // SAFETY: every caller holds the mutex.
             unsafe { release(&mut levels) };
         }
         levels
     }
 
+    fn try_acquire(&self, levels: c_uint) -> bool {
+        let mut acquired = false;
+        self.extras.H5TSmutex_acquire.is_none_or(|acquire| acquire(levels, &mut acquired) >= 0 && acquired)
+    }
+
     fn acquire(&self, levels: c_uint) {
-        let Some(try_acquire) = self.extras.H5TSmutex_acquire.filter(|_| levels > 0) else { return };
-        let acquired = || {
-            let mut acquired = false;
-            try_acquire(levels, &mut acquired) >= 0 && acquired
-        };
-        if acquired() {
+        if levels == 0 || self.try_acquire(levels) {
             return;
         }
         let start = Instant::now();
-        while !acquired() {
+        while !self.try_acquire(levels) {
             match start.elapsed() {
                 waited if waited < SPIN => std::thread::yield_now(),
                 // Sleeping for a part of the wait so far keeps the delay in proportion.
@@ -111,8 +158,7 @@ impl Drop for Inside<'_> {
     fn drop(&mut self) {
         Host::note_exit();
         if let Some(host) = self.taken_from {
-            // The caller may have held the mutex after all.
-            host.acquire(host.release().saturating_sub(1));
+            host.release_one();
         }
     }
 }

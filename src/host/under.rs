@@ -45,10 +45,10 @@ impl<'h> Under<'h> {
 }
 
 impl Host {
-    /// Whether the file being opened is for a connector above us rather than for the program.
-    pub(crate) fn is_opening_for_a_connector(&self) -> bool {
+    /// Whether the read or write under way was called by a connector above us rather than by the program.
+    pub(crate) fn is_beneath_a_connector(&self) -> bool {
         let callers = Callers::of_plugin();
-        callers.include(self.relay.H5VLfile_open as usize) || callers.include(self.relay.H5VLfile_create as usize)
+        callers.include(self.relay.H5VLdataset_read as usize) || callers.include(self.relay.H5VLdataset_write as usize)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::mem::MaybeUninit;
+use std::ops::Range;
 use std::os::fd::RawFd;
 use std::time::{Duration, SystemTime};
 
@@ -51,6 +52,26 @@ impl File {
         let changed = Duration::new(status.st_ctime.try_into().ok()?, status.st_ctime_nsec.try_into().ok()?);
         let settled = SystemTime::UNIX_EPOCH.elapsed().ok()? > changed + granule;
         settled.then_some(Stamp { size: status.st_size, changed: (status.st_ctime, status.st_ctime_nsec) })
+    }
+
+    /// Whether a few samples of a range can be read without waiting for the device.
+    ///
+    /// `mincore` would be simpler, but calls everything cached in a file that the user may not write.
+    pub(crate) fn is_cached(self, range: &Range<u64>) -> bool {
+        const SAMPLES: u64 = 3;
+        (0..SAMPLES).all(|sample| {
+            let (at, mut byte) = (range.start + (range.end - range.start) / (2 * SAMPLES) * (2 * sample + 1), 0_u8);
+            let into = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
+            // SAFETY: `into` describes `byte`.
+            let done = unsafe { libc::preadv2(self.0, &raw const into, 1, at.cast_signed(), libc::RWF_NOWAIT) };
+            done == 1 || (io::Error::last_os_error().raw_os_error() == Some(libc::EOPNOTSUPP) && self.is_in_memory())
+        })
+    }
+
+    fn is_in_memory(self) -> bool {
+        let mut status = MaybeUninit::<libc::statfs>::uninit();
+        // SAFETY: `fstatfs` fills the structure when it succeeds.
+        unsafe { libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && status.assume_init().f_type == libc::TMPFS_MAGIC }
     }
 
     pub(super) fn len(self) -> io::Result<u64> {

@@ -3,79 +3,56 @@
 //! The child has one thread, and whatever the others held stays held for ever. So nothing that they may hold is
 //! used again: the child gets new locks, workers, rings and caches, and the parent's are leaked there.
 
-use std::sync::Once;
+use std::cell::Cell;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicPtr, AtomicU32};
 use std::time::Duration;
 
 /// How many forks lie between the first process and this one.
 static GENERATION: AtomicU32 = AtomicU32::new(0);
 /// How many threads are between the two halves of a fork.
 static FORKING: AtomicU32 = AtomicU32::new(0);
-/// The threads that are in a [`Visit`].
-static VISITORS: AtomicUsize = AtomicUsize::new(0);
+/// How many threads have ever read or written a dataset.
+static THREADS: AtomicU32 = AtomicU32::new(0);
 
 thread_local! {
-    static OWN_VISITS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    static IS_COUNTED: Cell<bool> = const { Cell::new(false) };
 }
 
 pub(crate) fn generation() -> u32 {
     GENERATION.load(Relaxed)
 }
 
-/// Starts to watch for forks. `in_child` runs in each child; only the first one given counts.
-pub(crate) fn watch(in_child: extern "C" fn()) {
-    extern "C" fn before() {
-        FORKING.fetch_add(1, AcqRel);
-        // A thread that holds the host mutex at the fork leaves the child without HDF5. Threads that read in a loop
-        // soon let go of it, and then wait for the fork to pass.
-        if VISITORS.load(Relaxed) > OWN_VISITS.get() {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-    }
-    extern "C" fn after_in_parent() {
-        FORKING.fetch_sub(1, AcqRel);
-    }
-    extern "C" fn after_in_child() {
-        FORKING.store(0, Relaxed);
-        VISITORS.store(OWN_VISITS.get(), Relaxed);
-        GENERATION.fetch_add(1, Relaxed);
-    }
-
-    static REGISTERED: Once = Once::new();
-    // SAFETY: the handlers stay valid, as the plugin is never unloaded.
-    REGISTERED.call_once(|| unsafe {
-        libc::pthread_atfork(Some(before), Some(after_in_parent), Some(after_in_child));
-        libc::pthread_atfork(None, None, Some(in_child));
-    });
-}
-
-/// Marks a thread as being in a direct transfer, during which it gives up the host mutex.
-pub(crate) struct Visit(());
-
-impl Visit {
-    pub(crate) fn begin() -> Self {
-        VISITORS.fetch_add(1, Relaxed);
-        OWN_VISITS.set(OWN_VISITS.get() + 1);
-        Self(())
-    }
-
-    /// To be called before taking the host mutex back.
-    pub(crate) fn wait_for_forks() {
-        // Another handler of the same fork may be waiting for this thread, so the wait is bounded.
-        for _ in 0..1000 {
-            if FORKING.load(Acquire) == 0 {
-                return;
-            }
-            std::thread::sleep(Duration::from_micros(200));
-        }
+pub(crate) fn note_thread() {
+    if !IS_COUNTED.replace(true) {
+        THREADS.fetch_add(1, Relaxed);
     }
 }
 
-impl Drop for Visit {
-    fn drop(&mut self) {
-        VISITORS.fetch_sub(1, Relaxed);
-        OWN_VISITS.set(OWN_VISITS.get() - 1);
+/// To be called by a thread that is about to fork. Says whether other threads might be using HDF5.
+pub(crate) fn begin() -> bool {
+    FORKING.fetch_add(1, AcqRel);
+    THREADS.load(Relaxed) > u32::from(IS_COUNTED.get())
+}
+
+pub(crate) fn end_in_parent() {
+    FORKING.fetch_sub(1, AcqRel);
+}
+
+pub(crate) fn end_in_child() {
+    FORKING.store(0, Relaxed);
+    THREADS.store(IS_COUNTED.get().into(), Relaxed);
+    GENERATION.fetch_add(1, Relaxed);
+}
+
+pub(crate) fn is_under_way() -> bool {
+    FORKING.load(Acquire) > 0
+}
+
+/// Another handler of the same fork may be waiting for this thread, so the wait is bounded.
+pub(crate) fn wait_until_over() {
+    for _ in (0..4000).take_while(|_| is_under_way()) {
+        std::thread::sleep(Duration::from_micros(200));
     }
 }
 

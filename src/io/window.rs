@@ -6,9 +6,6 @@ use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use super::File;
 
-/// How many pages of a window are asked about before it counts as cached.
-const SAMPLES: usize = 4;
-
 /// A range of a file whose pages are all mapped.
 pub(crate) struct Window {
     map: MmapRaw,
@@ -21,25 +18,12 @@ impl Window {
     /// Touching a page that cannot be read raises `SIGBUS`. So every page is brought in here, by a call that fails
     /// instead. What is left is a file that is cut short in the moment before the window is dropped.
     pub(crate) fn open(file: File, range: Range<u64>) -> Option<Self> {
-        if range.end > file.len().ok()? {
+        if range.end > file.len().ok()? || !file.is_cached(&range) {
             return None;
         }
         let len = (range.end - range.start) as usize;
         let map = MmapOptions::new().offset(range.start).len(len).map_raw_read_only(file.0).ok()?;
-        let window = Self { map, offset: range.start };
-        (window.is_cached() && window.map.advise(Advice::PopulateRead).is_ok()).then_some(window)
-    }
-
-    fn is_cached(&self) -> bool {
-        // SAFETY: `sysconf` takes no pointers.
-        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.cast_unsigned() as usize;
-        (0..SAMPLES).all(|sample| {
-            let inside = self.map.as_ptr().wrapping_add(self.map.len() / (2 * SAMPLES) * (2 * sample + 1));
-            let mut state = 0;
-            // SAFETY: the range is one page of the mapping, for which the kernel writes one byte.
-            let status = unsafe { libc::mincore(inside.map_addr(|at| at / page * page) as _, 1, &raw mut state) };
-            status == 0 && state & 1 == 1
-        })
+        map.advise(Advice::PopulateRead).is_ok().then_some(Self { map, offset: range.start })
     }
 
     /// Where the byte at `offset` in the file is.

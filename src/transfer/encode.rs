@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::decode::{Codec, DECODING_COST};
 use super::executor::Workspace;
-use super::{ChunkFault, Executor, Fill, Plan, TransferError};
+use super::{Executor, Fill, Plan, TransferError};
 use crate::io::{Buffer, lock};
 
 /// What a chunk holds before the user's elements go in.
@@ -88,17 +88,13 @@ impl Encoding {
     ) -> Result<(), TransferError> {
         let (grid, id) = (&self.plan.grid, self.plan.chunk(tile));
         let chunk = chunk.reset(self.plan.tile_bytes())?;
-        match &self.codec {
-            Some(codec) => {
-                let options = codec.options(grid, id, mask);
-                codec.pipeline.decode_into(stored, options, filters, chunk).map_err(|error| grid.fault(id, error))
-            }
-            None if stored.len() == chunk.len() => {
-                chunk.copy_from_slice(stored);
-                Ok(())
-            }
-            None => Err(grid.fault(id, ChunkFault::Size(stored.len() as u64))),
-        }
+        let Some(codec) = &self.codec else {
+            unreachable!("only filtered chunks are read or made in their stored form")
+        };
+        codec
+            .pipeline
+            .decode_into(stored, codec.options(grid, id, mask), filters, chunk)
+            .map_err(|error| grid.fault(id, error))
     }
 
     fn complete(

@@ -19,6 +19,8 @@ const SMALLEST_TASK: u64 = 128 << 10;
 const LARGEST_TASK: u64 = 8 << 20;
 /// The most that a batch of chunks holds for each thread, unless one chunk is larger.
 const LARGEST_BATCH_SHARE: u64 = 16 << 20;
+/// What the threads of one transfer may use for whole chunks, unless one thread needs more.
+const WORKING_BYTES: u64 = 2 << 30;
 /// An idle thread keeps no buffer larger than this.
 const KEPT_BYTES: usize = 32 << 20;
 
@@ -96,6 +98,12 @@ impl Executor {
             work()
         });
         lock(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// With no more threads than can each hold a few whole chunks.
+    pub(crate) fn for_chunks_of(mut self, chunk_bytes: u64) -> Self {
+        self.settings.nthreads = self.settings.nthreads.min((WORKING_BYTES / (3 * chunk_bytes)).max(1) as usize);
+        self
     }
 
     /// How many chunks to hand to the threads at a time: `each` for every thread, or more if they are small.

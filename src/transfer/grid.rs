@@ -102,6 +102,6 @@ impl Grid {
     }
 
     pub(crate) fn fault(&self, id: ChunkId, fault: impl Into<ChunkFault>) -> TransferError {
-        TransferError::Chunk { origin: self.origin(id), fault: fault.into() }
+        TransferError::Chunk { origin: self.origin(id), is_edge: self.is_edge(id), fault: fault.into() }
     }
 }

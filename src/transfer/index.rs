@@ -47,7 +47,7 @@ impl ChunkIndex {
     pub(super) fn checked(&self, id: ChunkId, sizes: (usize, usize)) -> Result<Option<Stored>, super::ChunkFault> {
         let Some(stored @ Stored { address, size, .. }) = self.get(id) else { return Ok(None) };
         if !(sizes.0..=sizes.1).contains(&(size as usize)) {
-            Err(super::ChunkFault::Size(size.into()))
+            Err(super::ChunkFault::Size { actual: size.into(), most: sizes.1 as u64 })
         } else if address.saturating_add(size.into()) > self.file_end {
             Err(super::ChunkFault::PastEnd { address, size: size.into() })
         } else {

@@ -53,7 +53,25 @@ pub(crate) enum TransferError {
     #[error(transparent)]
     Io(#[from] std::io::Error),
     #[error("the chunk at {origin:?}: {fault}")]
-    Chunk { origin: Vec<u64>, fault: ChunkFault },
+    Chunk { origin: Vec<u64>, is_edge: bool, fault: ChunkFault },
+}
+
+impl TransferError {
+    /// Whether HDF5 before 2.2 reads such a chunk properly. Programs that store chunks themselves sometimes leave an
+    /// edge chunk unpadded, or an unfiltered one a little too long.
+    pub(crate) fn is_tolerated_natively(&self) -> bool {
+        match self {
+            Self::Chunk { is_edge, fault: ChunkFault::Filter(error), .. } => *is_edge && error.is_short(),
+            Self::Chunk { is_edge, fault: ChunkFault::Size { actual, most }, .. } => {
+                if actual < most {
+                    *is_edge
+                } else {
+                    actual / 2 < *most
+                }
+            }
+            _ => false,
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -62,6 +80,6 @@ pub(crate) enum ChunkFault {
     Filter(#[from] FilterError),
     #[error("its {size} bytes at address {address} lie past the end of the file")]
     PastEnd { address: u64, size: u64 },
-    #[error("its stored size of {0} bytes is impossible for a chunk of this dataset")]
-    Size(u64),
+    #[error("its stored size of {actual} bytes is impossible for a chunk of this dataset")]
+    Size { actual: u64, most: u64 },
 }

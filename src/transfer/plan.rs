@@ -94,11 +94,14 @@ impl Plan {
         distinct == inside
     }
 
-    /// Where in the user's buffer the element with this ordinal is.
-    pub(crate) fn element_in_memory(&self, ordinal: u64) -> *mut u8 {
+    /// The element with this ordinal in the buffer of a write.
+    pub(crate) fn element_in_memory(&self, ordinal: u64) -> &[u8] {
+        assert!(self.direction == Direction::Write && ordinal < self.elements);
         let stripe = self.memory.stripe_at(ordinal);
         let (run, within) = ((ordinal - stripe.ordinal) / stripe.block, (ordinal - stripe.ordinal) % stripe.block);
-        self.buffer.0.wrapping_add(((stripe.offset + run * stripe.stride + within) * self.sizes.memory) as usize)
+        let offset = (stripe.offset + run * stripe.stride + within) * self.sizes.memory;
+        // SAFETY: the element is selected memory, which a write only reads.
+        unsafe { std::slice::from_raw_parts(self.buffer.0.add(offset as usize), self.sizes.memory as usize) }
     }
 
     #[inline]

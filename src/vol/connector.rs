@@ -9,7 +9,6 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use super::background::Outcome;
 use super::guard::boundary;
 use super::handle::{Context, Handle};
-use super::request::Request;
 use super::{optional, process};
 use crate::dataset::Catalog;
 use crate::host::abi::{self, Class, FileNumber, Herr, Hid};
@@ -48,7 +47,6 @@ pub(super) struct Connector {
     pub(super) handles: Ids<Handle>,
     /// For objects that reach us without a handle.
     pub(super) bare_context: OnceLock<Arc<Context>>,
-    pub(super) requests: Ids<Request>,
     /// Future IDs, each defined when its request ends.
     pub(super) outcomes: Ids<Outcome>,
     pub(super) catalog: Catalog,
@@ -107,7 +105,6 @@ impl Connector {
             lock: PerProcess::new(),
             handles: Ids::new(),
             bare_context: OnceLock::new(),
-            requests: Ids::new(),
             outcomes: Ids::new(),
             catalog: Catalog::new(host),
             statistics: Statistics::default(),

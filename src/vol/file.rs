@@ -73,9 +73,7 @@ unsafe fn open_with(
     if object.is_null() {
         return Err(Error::Reported);
     }
-    let may_release_mutex = host.is_thread_safe() && !host.is_opening_for_a_connector();
-    let context =
-        share_sieve_size(connector, object, Context { config, settings, may_release_mutex, chosen_sieve_bytes });
+    let context = share_sieve_size(connector, object, Context { config, settings, chosen_sieve_bytes });
     connector.wrap_request(&context, req)?;
     connector.new_handle(context, object)
 }

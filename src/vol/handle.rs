@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
+use super::background::Background;
 use super::connector::Connector;
 use super::info::Config;
 use crate::dataset::{self, Native};
@@ -21,8 +22,6 @@ static ANY_CHECKS: AtomicBool = AtomicBool::new(cfg!(debug_assertions));
 pub(super) struct Context {
     pub(super) config: Arc<Config>,
     pub(super) settings: Settings,
-    /// False beneath another connector, which may count on the host mutex being held.
-    pub(super) may_release_mutex: bool,
     /// The size of sieve buffer that the program chose, if the file has none because of us.
     pub(super) chosen_sieve_bytes: Option<usize>,
 }
@@ -44,15 +43,17 @@ pub(super) struct Handle {
     /// The under connector's object. Null once it is closed.
     pub(super) slot: AtomicPtr<c_void>,
     pub(super) dataset: dataset::Open,
+    /// Set in the token of a transfer of ours, which has no object beneath it.
+    pub(super) background: Option<Arc<Background>>,
     users: VirtualLock,
 }
 
 /// The ID behind a pointer of ours. These are odd, which no object's address is.
-pub(super) fn id_of(pointer: Ptr) -> Id {
+fn id_of(pointer: Ptr) -> Id {
     Id::from_raw(if pointer.addr() & 1 == 1 { pointer.addr() as u64 >> 1 } else { 0 })
 }
 
-pub(super) fn pointer_of(id: Id) -> Ptr {
+fn pointer_of(id: Id) -> Ptr {
     std::ptr::without_provenance_mut((id.to_raw() << 1 | 1) as usize)
 }
 
@@ -67,8 +68,14 @@ fn is_bare(pointer: Ptr) -> bool {
 }
 
 impl Handle {
-    fn new(context: Arc<Context>, object: Ptr) -> Arc<Self> {
-        Arc::new(Self { context, slot: object.into(), dataset: dataset::Open::default(), users: VirtualLock::new() })
+    fn new(context: Arc<Context>, object: Ptr) -> Self {
+        Self {
+            context,
+            slot: object.into(),
+            dataset: dataset::Open::default(),
+            background: None,
+            users: VirtualLock::new(),
+        }
     }
 
     #[inline]
@@ -115,9 +122,9 @@ impl Connector {
         let context = self.bare_context.get_or_init(|| {
             let config = Arc::new(Config::native(self, Choices::default()));
             let settings = config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
-            Context { config, settings, may_release_mutex: false, chosen_sieve_bytes: None }.shared()
+            Context { config, settings, chosen_sieve_bytes: None }.shared()
         });
-        Handle::new(Arc::clone(context), object)
+        Arc::new(Handle::new(Arc::clone(context), object))
     }
 
     /// Ends a handle if `close` succeeds. Meanwhile only this thread can use it.
@@ -137,7 +144,15 @@ impl Connector {
         if object.is_null() {
             return Err(Error::Reported);
         }
-        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Handle::new(context, object))?))
+        self.register(Handle::new(context, object))
+    }
+
+    pub(super) fn new_token(&self, context: Arc<Context>, background: Arc<Background>) -> Result<Ptr> {
+        self.register(Handle { background: Some(background), ..Handle::new(context, std::ptr::null_mut()) })
+    }
+
+    fn register(&self, handle: Handle) -> Result<Ptr> {
+        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?))
     }
 
     /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.

@@ -36,7 +36,7 @@ use std::ffi::{CStr, c_int};
 
 use crate::host::abi::{self, Class};
 
-const NAME: &CStr = c"bypass";
+pub(crate) const NAME: &CStr = c"bypass";
 const VALUE: c_int = 518;
 
 /// The class table for the host in slot `H`.

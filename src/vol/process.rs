@@ -45,13 +45,26 @@ fn install_handlers() {
             let _ = writeln!(std::io::stderr(), "bypass connector: cannot write the file of BYPASS_VOL_STATS: {error}");
         }
     }
+    /// A thread that holds the host mutex at the fork leaves the child without HDF5. We cannot hold it ourselves, as
+    /// the child could not unlock it, so threads that read or write stand back until the fork is over.
+    extern "C" fn before_fork() {
+        if fork::begin() && !Host::is_in_callback() {
+            Connector::all().for_each(|connector| connector.host.wait_until_idle());
+        }
+    }
+    extern "C" fn in_parent() {
+        fork::end_in_parent();
+    }
     extern "C" fn in_child() {
+        fork::end_in_child();
         Connector::all().for_each(|connector| connector.statistics.reset());
     }
 
-    // SAFETY: the handler stays valid, as the plugin is never unloaded.
-    unsafe { libc::atexit(at_exit) };
-    fork::watch(in_child);
+    // SAFETY: the handlers stay valid, as the plugin is never unloaded.
+    unsafe {
+        libc::atexit(at_exit);
+        libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child));
+    }
     // Our panics become HDF5 errors, and must not print. Those of a Rust program that links us in are its own affair.
     let previous = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

@@ -1,5 +1,7 @@
 //! Requests: our own background transfers, and the under connector's operations.
 //!
+//! A token is a handle like any other, since HDF5 asks for its wrap context.
+//!
 //! Waiting keeps the host mutex, as HDF5 is walking an event set that another thread could change. Transfers need
 //! nothing from HDF5 to end, so the wait does end.
 
@@ -10,26 +12,16 @@ use std::time::Duration;
 use super::background::Background;
 use super::connector::Connector;
 use super::guard::{boundary, operation};
-use super::handle::{Context, id_of, pointer_of};
+use super::handle::Context;
 use crate::host::abi::{self, ExecTimeArgs, Herr, Hid, Notify, Op, Ptr, Req, RequestClass};
 use crate::host::{Error, Failure, Result, Under, check};
 
-pub(super) enum Request {
-    Own(Arc<Background>),
-    /// The address of the under connector's token.
-    Under(Arc<Context>, usize),
-}
-
 impl Connector {
-    pub(super) fn token_for(&self, request: Request) -> Result<Ptr> {
-        Ok(pointer_of(self.requests.registry.register(self.requests.kind, Arc::new(request))?))
-    }
-
     /// If the under connector has left a token in `req`, puts one of ours in its place.
     #[inline]
     pub(super) unsafe fn wrap_request(&self, context: &Arc<Context>, req: Req) -> Result<()> {
         if let Some(token) = req.as_mut().filter(|token| !token.is_null() && !context.under().is_native()) {
-            *token = self.token_for(Request::Under(Arc::clone(context), token.expose_provenance()))?;
+            *token = self.new_handle(Arc::clone(context), *token)?;
         }
         Ok(())
     }
@@ -52,10 +44,11 @@ fn dispatch(
     own: &mut dyn FnMut(&Connector, &Background) -> Result<()>,
     relayed: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
 ) -> Herr {
-    boundary(slot, &mut |connector| match &*connector.requests.registry.get(id_of(token))? {
-        Request::Own(background) => own(connector, background).map(|()| 0),
-        Request::Under(context, token) => {
-            check(relayed(context.under(), std::ptr::with_exposed_provenance_mut(*token)))
+    boundary(slot, &mut |connector| {
+        let handle = connector.handle(token)?;
+        match &handle.background {
+            Some(background) => own(connector, background).map(|()| 0),
+            None => check(relayed(handle.context.under(), handle.object()?)),
         }
     })
 }
@@ -120,5 +113,5 @@ unsafe extern "C" fn free<const H: usize>(token: Ptr) -> Herr {
     if dispatch(H, token, &mut |_, _| Ok(()), &mut |under, token| under.request_free(token)) < 0 {
         return -1;
     }
-    boundary(H, &mut |connector| Ok(connector.requests.registry.remove(id_of(token)).map(|_| 0)?))
+    boundary(H, &mut |connector| connector.end_handle(token, |_| Ok(())).map(|()| 0))
 }

@@ -1,0 +1,71 @@
+//! The part of a read or write call that goes to the under connector.
+
+use super::Operation;
+use crate::dataset::{Arguments, Reason, Request};
+use crate::host::abi::{self, Hid, Ptr};
+use crate::host::{Result, Under, check};
+use crate::transfer::Direction;
+use crate::vol::handle::Handle;
+
+impl Operation {
+    pub(super) fn count_native(&self, request: &Request<'_>, reason: Reason) {
+        tracing::debug!(direction = ?self.direction, bytes = request.bytes.get(), reason = reason.key(), "native");
+        self.call.connector.statistics.count_native(self.direction, request.bytes.get(), reason);
+        if reason == Reason::Invalid {
+            // Whatever our questions ran into, the native connector now reports in its own words.
+            self.call.connector.host.clear_errors();
+        }
+    }
+
+    /// Counts a transfer of another connector. Its size is known only where the program gave a selection.
+    pub(super) fn count_relayed(&self, Arguments { memory_type, memory_space, file_space, .. }: Arguments) {
+        let api = &self.call.connector.host.api;
+        let space =
+            [memory_space, file_space].into_iter().find(|&space| (api.H5Iget_type)(space) == abi::H5I_DATASPACE);
+        let space = space.filter(|_| (api.H5Iget_type)(memory_type) == abi::H5I_DATATYPE);
+        let elements = space.map_or(0, |space| (api.H5Sget_select_npoints)(space).try_into().unwrap_or(0_u64));
+        let bytes = if elements == 0 { 0 } else { elements.saturating_mul((api.H5Tget_size)(memory_type) as u64) };
+        self.call.connector.statistics.count_native(self.direction, bytes, Reason::UnderConnector);
+    }
+
+    /// Gives these datasets to the under connector in one call.
+    pub(super) unsafe fn relay(&mut self, handles: &[&Handle], arguments: &[Arguments]) -> Result<()> {
+        let (connector, context) = (self.call.connector, &handles[0].context);
+        self.has_begun = true;
+        let _exclusive = (self.direction == Direction::Write).then(|| connector.exclusively()).transpose()?;
+        match self.direction {
+            Direction::Read => connector.catalog.wait_for_writes(),
+            Direction::Write => handles.iter().for_each(|handle| connector.note_change(handle, self.dxpl)),
+        }
+        let function = if self.direction == Direction::Read { Under::dataset_read } else { Under::dataset_write };
+        let call = |objects: &[Ptr], types: &[Hid], memory: &[Hid], file: &[Hid], buffers: &[Ptr]| {
+            let (types, memory, file, buffers) = (types.as_ptr(), memory.as_ptr(), file.as_ptr(), buffers.as_ptr());
+            function(
+                &context.under(),
+                objects.len(),
+                objects.as_ptr(),
+                types,
+                memory,
+                file,
+                self.dxpl,
+                buffers,
+                self.req,
+            )
+        };
+        check(if let ([handle], [one]) = (handles, arguments) {
+            call(&[handle.object()?], &[one.memory_type], &[one.memory_space], &[one.file_space], &[one.buffer])
+        } else {
+            let ids = |field: fn(&Arguments) -> Hid| arguments.iter().map(field).collect::<Vec<_>>();
+            let objects = handles.iter().map(|handle| handle.object()).collect::<Result<Vec<_>>>()?;
+            let buffers: Vec<_> = arguments.iter().map(|each| each.buffer).collect();
+            call(
+                &objects,
+                &ids(|each| each.memory_type),
+                &ids(|each| each.memory_space),
+                &ids(|each| each.file_space),
+                &buffers,
+            )
+        })?;
+        connector.wrap_request(context, self.req)
+    }
+}
