@@ -1,0 +1,25 @@
+"""The connector's reasons for the native route, in plain words."""
+
+REASONS = {
+    "setting": "the settings ask for route=native",
+    "small": "too small to gain",
+    "empty": "there is nothing to read",
+    "variable_length": "variable-length data or references",
+    "compact": "the data lies in the dataset's header",
+    "virtual": "a virtual dataset",
+    "external_storage": "the data lies in external files",
+    "driver": "the file driver does not allow direct I/O",
+    "swmr": "the file is open for SWMR",
+    "page_buffer": "the file has a page buffer",
+    "data_transform": "a data transform is set",
+    "under_connector": "another connector lies beneath this one",
+    "filter": "a filter that the connector does not have, or a chunk that it could not decode",
+    "conversion": "a type conversion that the connector does not have",
+    "conversion_callback": "a conversion callback is set",
+    "selection": "a selection or chunk shape that the connector does not handle",
+    "invalid": "HDF5 rejects the request, or could not say where the data is",
+    "unallocated": "nothing has been written to it",
+    "native_cache": "HDF5's own cache serves it better",
+    "partial_chunk": "the chunks are still being filled",
+    "index_cost": "indexing the chunks would cost more than it saves",
+}
