@@ -3,8 +3,10 @@
 //! One binary with a module for each topic, because it is built once for each host.
 
 mod abi;
+mod background;
 mod cache;
 mod chunks;
+mod class_table;
 mod coherence;
 mod conversions;
 mod durability;
@@ -12,13 +14,18 @@ mod files;
 mod filters;
 mod header;
 mod histories;
+mod host_mutex;
+mod info;
 mod lifecycle;
+mod mob;
 mod properties;
 mod reads;
+mod relay;
 mod routing;
 mod selections;
 mod settings;
 mod space_core;
 mod statistics;
 mod support;
+mod unsupported_host;
 mod writes;
