@@ -144,6 +144,21 @@ fn the_mutex_is_kept_inside_an_iteration_callback() {
 }
 
 #[test]
+fn the_mutex_is_kept_inside_a_callback_that_the_connector_does_not_see() {
+    extern "C" fn read(dataset: hid_t, gate: *mut c_void) -> herr_t {
+        read_into(dataset, unsafe { &*gate.cast() });
+        1
+    }
+    isolated(|sandbox| {
+        let _dataset = Access::bypass(DIRECT).open(&file(sandbox)).dataset("chunked");
+        let iterate = |gate: &Gate| {
+            h5!(H5Iiterate(H5I_type_t::H5I_DATASET, Some(read), std::ptr::from_ref(gate).cast_mut().cast()));
+        };
+        assert!(!during(iterate, |_| mutex_is_free()));
+    });
+}
+
+#[test]
 fn the_mutex_is_kept_beneath_another_connector() {
     isolated(|sandbox| {
         for stack in [Stack::BelowPassThrough, Stack::AboveItself] {
