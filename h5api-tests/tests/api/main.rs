@@ -10,6 +10,7 @@ mod class_table;
 mod coherence;
 mod conversions;
 mod durability;
+mod faults;
 mod files;
 mod filters;
 mod header;

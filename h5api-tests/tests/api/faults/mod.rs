@@ -1,0 +1,12 @@
+//! Forks, restricted machines, failing I/O and damaged files. Every test here runs in a process of its own.
+
+mod cut_short;
+mod cycles;
+mod damaged;
+mod failing_io;
+mod fork;
+mod process;
+mod restricted;
+mod shim;
+mod swmr;
+mod workload;
