@@ -1,0 +1,114 @@
+#!/usr/bin/env bash
+# The checks that are too slow for CI. With no arguments it runs them all.
+#
+#   env/slow.sh [STEP ...]
+#
+#   hosts      the API tests on the oldest HDF5 that we support, and on one that is not thread-safe
+#   mpi        two ranks on a parallel HDF5, with and without the connector
+#   valgrind   some API tests of each kind, with no error and no definite leak
+#   cycles     100,000 cycles of open, read and close
+#   fuzz       the fuzzers of the info string, the filters and whole files
+#   soak       ten minutes of many threads against a model of the data
+#
+# BYPASS_VOL_TEST_PLUGIN_DIR names a plugin to test instead of building one.
+set -euo pipefail
+source "$(dirname "$0")/common.sh"
+cd "$ROOT"
+
+STEPS=(hosts mpi valgrind cycles fuzz soak)
+USUAL_HOST=2.2.0-threadsafe
+
+build_plugin() {
+    [ -n "${BYPASS_VOL_TEST_PLUGIN_DIR:-}" ] || cargo build --release
+}
+
+# api_tests HOST [ARGUMENT OF cargo test ...]
+api_tests() {
+    local host=$1 log=$WORK/tests.log
+    shift
+    env/hdf5.sh "$host"
+    build_plugin
+    HDF5_DIR=$CACHE/hdf5/$host CARGO_TARGET_DIR=$ROOT/target/$host cargo test -p h5api-tests "$@" | tee "$log"
+    require_tests "$log"
+}
+
+# A filter that matches nothing would pass.
+require_tests() {
+    grep -q '^test result: ok\. [1-9]' "$1" || die "no test ran"
+}
+
+step_hosts() {
+    api_tests 1.14.4-threadsafe
+    api_tests 1.14.6-plain
+}
+
+# run_ranks OUTPUT [VARIABLE=VALUE ...]
+run_ranks() {
+    local output=$1
+    shift
+    # MPICH is kept to this machine: its launcher to the loopback interface, its messages to shared memory.
+    (cd "$WORK" && env -u HDF5_VOL_CONNECTOR UCX_TLS=self,sm "$@" \
+        timeout 600 mpiexec -launcher fork -hosts 127.0.0.1 -iface lo -n 2 ./ranks)
+    cat "$WORK"/rank-*.log >"$WORK/$output"
+}
+
+step_mpi() {
+    local prefix=$CACHE/hdf5/2.2.0-parallel
+    env/hdf5.sh 2.2.0-parallel
+    build_plugin
+    mkdir -p "$WORK/plugins"
+    cp "${BYPASS_VOL_TEST_PLUGIN_DIR:-target/release}/libh5bypass_vol.so" "$WORK/plugins"
+    mpicc -std=c11 -Wall -Wextra -Werror -isystem "$prefix/include" -I plugin/include h5api-tests/mpi/ranks.c \
+        -L "$prefix/lib" -Wl,-rpath,"$prefix/lib" -lhdf5 -o "$WORK/ranks"
+    run_ranks native.txt
+    for route in auto direct; do
+        run_ranks bypass.txt HDF5_PLUGIN_PATH="$WORK/plugins" HDF5_VOL_CONNECTOR=bypass BYPASS_VOL_ROUTE=$route
+        diff "$WORK/native.txt" "$WORK/bypass.txt"
+    done
+    cat "$WORK/bypass.txt"
+}
+
+step_valgrind() {
+    local runner="['valgrind', '--quiet', '--error-exitcode=1', '--fair-sched=yes', '--leak-check=full',
+        '--show-leak-kinds=definite', '--errors-for-leak-kinds=definite',
+        '--trace-children=yes', '--trace-children-skip=*/cc,*/gcc,*/clang']"
+    local tests=(
+        reads::every_fixed_size_type reads::large_reads reads::read_multi
+        writes::first_writes writes::megabytes writes::write_multi
+        conversions::conversion_combines conversions::members
+        filters::shuffled_and_checksummed filters::a_damaged_chunk filters::compressed_chunks_behind
+        files::an_external_link files::failed_opens
+        background::a_queue_keeps_its_order background::a_damaged_chunk relay::every_call_behaves
+    )
+    command -v valgrind >/dev/null || install_packages valgrind
+    # Valgrind cannot see what the kernel writes through a ring.
+    BYPASS_VOL_IO=pread api_tests $USUAL_HOST --config "target.'cfg(unix)'.runner = $runner" --test api -- "${tests[@]}"
+}
+
+step_cycles() {
+    BYPASS_VOL_SLOW=1 api_tests $USUAL_HOST --test api faults::cycles::
+}
+
+step_fuzz() {
+    for fuzzer in info_string::tests::random_strings filter::tests::fuzz::; do
+        BYPASS_VOL_FUZZ_ROUNDS=200000 cargo test --release --lib $fuzzer | tee "$WORK/tests.log"
+        require_tests "$WORK/tests.log"
+    done
+    H5API_TESTS_SEEDS=0..5000 api_tests $USUAL_HOST --test api faults::damaged::flipped_
+}
+
+step_soak() {
+    BYPASS_VOL_SOAK_SECONDS=600 api_tests $USUAL_HOST --test api mob::threads_keep_their_data_with_the_connector_alone
+}
+
+[ $# -gt 0 ] || set -- "${STEPS[@]}"
+for step in "$@"; do
+    declare -F "step_$step" >/dev/null || die "unknown step: $step (the steps are: ${STEPS[*]})"
+done
+WORK=$(mktemp -d)
+trap 'rm -rf "$WORK"' EXIT
+for step in "$@"; do
+    say "$step"
+    "step_$step"
+done
+say "passed: $*"
