@@ -10,7 +10,7 @@ use crate::filter::Cause;
 
 /// For each of zlib's levels, the one at which libdeflate compresses as well, if there is one.
 const LIBDEFLATE_LEVELS: [Option<u32>; 10] =
-    [Some(0), Some(2), Some(2), Some(5), Some(4), Some(5), Some(7), Some(8), None, None];
+    [Some(0), Some(3), Some(4), Some(5), Some(4), Some(5), Some(7), Some(8), None, None];
 /// Below this size, libdeflate often keeps planes of different character in one block with one code.
 const SHORT_BYTES: usize = 64 << 10;
 /// From this ratio on, a few different choices change the size by whole percents.
