@@ -20,6 +20,10 @@ fn mutex_is_free() -> bool {
     acquired
 }
 
+fn read_into(dataset: hid_t, gate: &Gate) {
+    h5!(H5Dread(dataset, *H5T_NATIVE_INT32, H5S_ALL, H5S_ALL, H5P_DEFAULT, gate.buffer()));
+}
+
 /// Runs `meanwhile` while `read` is stopped at its gate on another thread. The read must be direct and right.
 fn during<T>(read: impl FnOnce(&Gate) + Send, meanwhile: impl FnOnce(&Gate) -> T) -> T {
     let gate = target();

@@ -174,6 +174,7 @@ fn every_stack_has_the_native_capabilities_and_the_thread_safe_flag() {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn threads_register_use_and_unregister_the_connector_at_once() {
     isolated_with(&[("BYPASS_VOL_ROUTE", "direct")], WATCHDOG_SECONDS, |sandbox| {
         let path = sandbox.file_with(&Spec::ints(&[10_000]).chunked(&[1000]).compressed());

@@ -15,9 +15,11 @@ mod files;
 mod filters;
 mod header;
 mod histories;
+#[cfg(thread_safe)]
 mod host_mutex;
 mod info;
 mod lifecycle;
+#[cfg(thread_safe)]
 mod mob;
 mod properties;
 mod reads;

@@ -13,12 +13,14 @@ fn run(scenario: &str, route: &str) -> serde_json::Value {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn threads_transfer_directly_without_the_host_mutex() {
     let statistics = run("threads", "direct");
     assert!(statistics["direct_reads"] == 480 && statistics["direct_writes"] == 240, "{statistics}");
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn threads_transfer_natively_without_the_host_mutex() {
     let statistics = run("threads", "native");
     assert!(statistics["native_reads"] == 480 && statistics["native_writes"] == 240, "{statistics}");

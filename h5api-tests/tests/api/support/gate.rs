@@ -131,8 +131,4 @@ pub mod gated {
     pub fn target() -> &'static Gate {
         Gate::holding(&untouched(BYTES))
     }
-
-    pub fn read_into(dataset: hid_t, gate: &Gate) {
-        h5!(H5Dread(dataset, *H5T_NATIVE_INT32, H5S_ALL, H5S_ALL, H5P_DEFAULT, gate.buffer()));
-    }
 }

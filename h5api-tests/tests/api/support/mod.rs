@@ -12,6 +12,7 @@ mod file;
 mod gate;
 mod id;
 mod isolation;
+#[cfg(thread_safe)]
 mod iteration;
 pub mod plugin;
 pub mod random;
@@ -34,6 +35,7 @@ pub use file::*;
 pub use gate::*;
 pub use id::*;
 pub use isolation::*;
+#[cfg(thread_safe)]
 pub use iteration::*;
 pub use sandbox::*;
 pub use spec::*;
