@@ -145,6 +145,9 @@ optional! {
     H5TSmutex_release: unsafe extern "C" fn(&mut c_uint) -> Herr,
     /// Offered by hosts that call thread-safe connectors without the mutex.
     H5TShave_mutex: extern "C" fn(&mut bool) -> Herr,
+    /// Exported by concurrency builds, but not public. They tell HDF5 that the calling thread has its lock.
+    H5TS_user_cb_prepare: extern "C" fn() -> Herr,
+    H5TS_user_cb_restore: extern "C" fn() -> Herr,
     /// Exported but not public, like `H5S_copy`. No public call reads the selection behind `H5S_PLIST`.
     H5I_register: unsafe extern "C" fn(c_int, Ptr, bool) -> Hid,
     H5S_copy: unsafe extern "C" fn(Ptr, bool, bool) -> Ptr,

@@ -105,6 +105,18 @@ impl Host {
         work()
     }
 
+    /// Makes `calls` possible from the plugin loader's two functions. A concurrency build calls those with its lock
+    /// held, and without the preparation that lets other callbacks call it again.
+    pub(crate) fn under_loader<T>(&self, calls: impl FnOnce() -> T) -> T {
+        let Some((prepare, restore)) = self.extras.H5TS_user_cb_prepare.zip(self.extras.H5TS_user_cb_restore) else {
+            return calls();
+        };
+        prepare();
+        let result = calls();
+        restore();
+        result
+    }
+
     /// Waits, within reason, until other threads have left the mutex alone for a moment.
     pub(crate) fn wait_until_idle(&self) {
         let (start, mut idle_checks) = (Instant::now(), 0);

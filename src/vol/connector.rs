@@ -72,7 +72,7 @@ impl Connector {
         SLOTS.iter().map_while(OnceLock::get)
     }
 
-    /// The connector for `library`, made if need be. With `start`, HDF5 is started first; otherwise it must be running.
+    /// The connector for `library`, made if need be. With `start`, HDF5 is started first; otherwise its loader is calling.
     pub(super) fn of(library: Library, start: bool) -> Result<&'static Self, Unsupported> {
         let find = |library: &Library| Self::all().find(|connector| connector.host.library().is(library));
         if let Some(connector) = find(&library) {
@@ -80,10 +80,13 @@ impl Connector {
         }
         // No lock of ours is held here: starting HDF5 may load the plugin, and other threads do so under HDF5's mutex.
         let host = Host::bind(library)?;
-        if start {
+        let native = if start {
             (host.api.H5open)();
-        }
-        let native = host.native_class().map_err(|_| Unsupported::Symbol("the native connector"))?;
+            host.native_class()
+        } else {
+            host.under_loader(|| host.native_class())
+        };
+        let native = native.map_err(|_| Unsupported::Symbol("the native connector"))?;
         let mut host = Some(host);
         for (slot, class) in SLOTS.iter().zip(CLASSES) {
             let occupant = slot.get_or_init(|| {
