@@ -16,7 +16,7 @@ fn main() {
 
     println!("cargo::rustc-check-cfg=cfg(thread_safe)");
     let features = fs::read_to_string(Path::new(&include).join("H5pubconf.h")).expect("HDF5's list of features");
-    if ["THREADSAFE", "CONCURRENCY"].iter().any(|name| features.contains(&format!("#define H5_HAVE_{name} "))) {
+    if ["THREADSAFE", "CONCURRENCY"].iter().any(|name| features.contains(&format!("define H5_HAVE_{name} 1"))) {
         println!("cargo::rustc-cfg=thread_safe");
     }
     println!("cargo::rerun-if-changed=build.rs");

@@ -40,3 +40,9 @@ fn a_request_notifies_once_its_data_is_there() {
 fn another_connectors_optional_operation_passes_through() {
     run("optional", "auto");
 }
+
+#[test]
+fn the_thread_tests_run_on_every_host_that_has_a_mutex() {
+    let has_mutex = !unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"H5TSmutex_acquire".as_ptr()) }.is_null();
+    assert_eq!(cfg!(thread_safe), has_mutex);
+}
