@@ -71,6 +71,7 @@ step_mpi() {
 step_valgrind() {
     local runner="['valgrind', '--quiet', '--error-exitcode=1', '--fair-sched=yes', '--leak-check=full',
         '--show-leak-kinds=definite', '--errors-for-leak-kinds=definite',
+        '--num-callers=40', '--suppressions=$ROOT/h5api-tests/valgrind.supp',
         '--trace-children=yes', '--trace-children-skip=*/cc,*/gcc,*/clang']"
     local tests=(
         reads::every_fixed_size_type reads::large_reads reads::read_multi

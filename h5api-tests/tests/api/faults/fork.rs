@@ -12,12 +12,6 @@ use super::{
 };
 use crate::support::*;
 
-fn is_thread_safe() -> bool {
-    let mut answer = 0;
-    h5!(H5is_library_threadsafe(&raw mut answer));
-    answer != 0
-}
-
 /// Closes an inherited handle as the child's last act, since its owner belongs to the parent.
 fn close(dataset: &Dataset) {
     h5!(H5Dclose(*dataset.id));
@@ -68,11 +62,9 @@ fn a_child_counts_from_zero_and_fills_a_cache_of_its_own() {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn a_child_reads_and_closes_what_another_thread_is_in_the_middle_of_reading() {
     shimmed(|sandbox| {
-        if !is_thread_safe() {
-            return;
-        }
         for workload in Workload::in_each_layout(sandbox) {
             let file = uncached("pread").open(&workload.path);
             let dataset = file.dataset(DATA);
@@ -98,11 +90,9 @@ fn a_child_reads_and_closes_what_another_thread_is_in_the_middle_of_reading() {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn a_fork_may_come_at_any_moment_of_another_threads_loop_of_reads() {
     isolated(|sandbox| {
-        if !is_thread_safe() {
-            return;
-        }
         for workload in Workload::in_each_layout(sandbox) {
             let dataset = workload.open(&uncached("auto"));
             workload.assert_reads(&dataset);

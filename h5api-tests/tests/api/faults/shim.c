@@ -1,8 +1,10 @@
 /* Preloaded into a test's process, where it spoils the I/O on one descriptor. shim.rs has the controls. */
 
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <errno.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -14,7 +16,13 @@ struct {
     atomic_int fault, descriptor, argument, injected, under_way;
 } shim_controls;
 
-static long spoil(long call, int descriptor, void *buffer, size_t length, off_t offset)
+static int is_connector(void *code)
+{
+    Dl_info info;
+    return dladdr(code, &info) && strstr(info.dli_fname, "libh5bypass_vol");
+}
+
+static long spoil(void *caller, long call, int descriptor, void *buffer, size_t length, off_t offset)
 {
     static _Thread_local unsigned turn;
 
@@ -29,6 +37,9 @@ static long spoil(long call, int descriptor, void *buffer, size_t length, off_t 
         shim_controls.injected++;
         return errno = shim_controls.argument, -1;
     case FAIL_BESIDE_OTHERS:
+        /* HDF5 makes its calls before there are any others. */
+        if (!is_connector(caller))
+            break;
         if (gettid() == shim_controls.argument) {
             while (shim_controls.under_way < 2 && shim_controls.fault == FAIL_BESIDE_OTHERS)
                 usleep(100);
@@ -47,24 +58,24 @@ static long spoil(long call, int descriptor, void *buffer, size_t length, off_t 
     return syscall(call, descriptor, buffer, length, offset);
 }
 
-static long transfer(long call, int descriptor, void *buffer, size_t length, off_t offset)
+static long transfer(void *caller, long call, int descriptor, void *buffer, size_t length, off_t offset)
 {
     if (shim_controls.fault == NONE || descriptor != shim_controls.descriptor)
         return syscall(call, descriptor, buffer, length, offset);
     shim_controls.under_way++;
-    long result = spoil(call, descriptor, buffer, length, offset);
+    long result = spoil(caller, call, descriptor, buffer, length, offset);
     shim_controls.under_way--;
     return result;
 }
 
 ssize_t pread(int descriptor, void *buffer, size_t length, off_t offset)
 {
-    return transfer(SYS_pread64, descriptor, buffer, length, offset);
+    return transfer(__builtin_return_address(0), SYS_pread64, descriptor, buffer, length, offset);
 }
 
 ssize_t pwrite(int descriptor, const void *buffer, size_t length, off_t offset)
 {
-    return transfer(SYS_pwrite64, descriptor, (void *)buffer, length, offset);
+    return transfer(__builtin_return_address(0), SYS_pwrite64, descriptor, (void *)buffer, length, offset);
 }
 
 ssize_t pread64(int, void *, size_t, off64_t) __attribute__((alias("pread")));

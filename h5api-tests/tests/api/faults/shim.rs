@@ -37,7 +37,7 @@ pub fn shimmed(test: impl FnOnce(&Sandbox)) {
         return test(&sandbox);
     }
     let sandbox = Sandbox::new();
-    let library = sandbox.compile(include_str!("shim.c"), &["-shared".as_ref(), "-fPIC".as_ref()]);
+    let library = sandbox.compile(include_str!("shim.c"), &["-shared".as_ref(), "-fPIC".as_ref(), "-ldl".as_ref()]);
     child::run(&sandbox, &[("LD_PRELOAD", library.to_str().unwrap())]);
 }
 
