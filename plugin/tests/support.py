@@ -21,10 +21,17 @@ CLEAN["PATH"] = f"{Path(sys.executable).parent}:{CLEAN['PATH']}"  # for CMake an
 READ_WITH_H5PY = "import h5py, sys; print(h5py.File(sys.argv[1])[sys.argv[2]][...].sum(dtype='f8'))"
 
 
-def run(*command, status=0, cwd="/", **variables):
+def run(*command, status=0, cwd="/", timeout=900, **variables):
     environment = CLEAN | {name: str(value) for name, value in variables.items()}
     done = subprocess.run(
-        command, env=environment, cwd=cwd, capture_output=True, text=True, errors="replace", timeout=900, check=False
+        command,
+        env=environment,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=timeout,
+        check=False,
     )
     assert done.returncode == status, f"{command} gave {done.returncode}\n{done.stdout}\n{done.stderr}"
     return done
@@ -72,7 +79,7 @@ class Sample:
         """Runs `command FILE DATASET`, and returns the statistics of each library that read."""
         statistics = self.path.with_name("statistics.jsonl")
         statistics.unlink(missing_ok=True)
-        done = run(*command, self.path, "temperature", BYPASS_VOL_STATS=statistics, **variables)
+        done = run(*command, self.path, "temperature", timeout=120, BYPASS_VOL_STATS=statistics, **variables)
         assert float(done.stdout) == self.total
         readers = [line for line in map(json.loads, statistics.read_text().splitlines()) if line["direct_reads"]]
         assert sum(line["direct_read_bytes"] for line in readers) >= 4 << 20
