@@ -3,13 +3,14 @@
 #![forbid(unsafe_code)]
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use super::datatype::Conversions;
 use super::description::Description;
 use super::file::FileFacts;
+use super::habit::Habit;
 use super::native::Key;
 use super::state::Dataset;
 use super::traffic::Traffic;
@@ -46,17 +47,6 @@ struct Lists {
 pub(crate) struct Open {
     dataset: Mutex<Option<Result<Arc<Dataset>, Reason>>>,
     pub(super) habit: Habit,
-}
-
-/// Lets a loop of tiny requests go by with hardly a look.
-#[derive(Default)]
-pub(super) struct Habit {
-    /// The last request that was looked at: its elements, and its memory type with that type's size.
-    pub(super) elements: AtomicU64,
-    pub(super) memory_type: std::sync::atomic::AtomicI64,
-    pub(super) element_size: AtomicU64,
-    /// How many more such requests may go by.
-    pub(super) credit: AtomicU32,
 }
 
 impl Open {

@@ -63,10 +63,8 @@ impl Conversions {
         Import { conversions: self, others: Vec::new() }.import(self.host.share(ty)?, 0).map(drop)
     }
 
+    /// For types that are not equal.
     pub(super) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
-        if check((self.host.api.H5Tequal)(src, dst))? > 0 {
-            return Ok(Conversion::copy((self.host.api.H5Tget_size)(src)));
-        }
         let mut import = Import { conversions: self, others: Vec::new() };
         let (from, to) = (import.borrowed(src)?, import.borrowed(dst)?);
         let is_built_in = self.host.quietly(|| self.is_built_in(src, dst) && self.parts_are_built_in(&from, &to));

@@ -21,6 +21,10 @@ pub(super) struct FileFacts {
 
 impl FileFacts {
     pub(super) fn of(native: &Native) -> Result<Self, Reason> {
+        // Even asking for the access property list of such a file is collective.
+        if uses_mpi(native) {
+            return Err(Reason::Driver);
+        }
         let (host, fapl) = (native.host(), native.file_list(abi::H5VL_FILE_GET_FAPL)?);
         let (mut page_buffer, mut sieve_bytes, mut user_block) = (0, 0, 0);
         check((host.api.H5Pget_page_buffer_size)(fapl.id(), &mut page_buffer, &mut 0, &mut 0))?;
@@ -29,10 +33,6 @@ impl FileFacts {
             return Err(Reason::PageBuffer);
         }
         let is_posix = (host.api.H5Pget_driver)(fapl.id()) == host.globals.posix_driver.get();
-        // In a parallel build any other driver may be one whose calls are collective.
-        if !is_posix && host.extras.H5Pget_dxpl_mpio.is_some() {
-            return Err(Reason::Driver);
-        }
         if host.version < (1, 14, 4) {
             check((host.api.H5Pget_userblock)(native.file_list(abi::H5VL_FILE_GET_FCPL)?.id(), &mut user_block))?;
         }
@@ -70,6 +70,13 @@ pub(super) fn is_ours_alone(native: &Native) -> bool {
                     && name.starts_with(crate::vol::NAME.to_bytes_with_nul())
             })
     }
+}
+
+fn uses_mpi(native: &Native) -> bool {
+    let mut is_atomic = false;
+    // SAFETY: the operation takes a pointer to its answer. It fails for any other file.
+    let ask = || unsafe { native.file_optional(abi::H5VL_NATIVE_FILE_GET_MPI_ATOMICITY, &raw mut is_atomic) };
+    native.host().is_parallel() && native.host().quietly(ask).is_ok()
 }
 
 fn descriptor(native: &Native) -> Result<File, Reason> {

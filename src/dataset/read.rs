@@ -3,8 +3,10 @@
 #![forbid(unsafe_code)]
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::description::Chunking;
+use super::habit::BRIEF_BYTES;
 use super::index::Walk;
 use super::native::Lookup;
 use super::{Reason, Started, Stop, Transfer, route};
@@ -65,7 +67,7 @@ impl Transfer<'_> {
 
     /// HDF5 has rules of its own for a dataset without any storage: it may refuse, and it converts otherwise.
     fn require_plain_fill(&self) -> Result<(), Reason> {
-        let is_plain = !self.dataset.description.needs_storage && self.conversion().is_copy();
+        let is_plain = !self.dataset.description.needs_storage && self.conversion.is_copy();
         if is_plain { Ok(()) } else { Err(Reason::Unallocated) }
     }
 
@@ -86,7 +88,8 @@ impl Transfer<'_> {
         let shelf =
             is_current.then(|| self.dataset.catch_up(&self.native).map(|()| self.dataset.shelf())).transpose()?;
         let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), shelf };
-        if decoding.finish_from_cache() {
+        if self.request.bytes.get() < BRIEF_BYTES && decoding.finish_from_cache() {
+            self.request.open.habit.hits_cache.store(true, Relaxed);
             return Ok(None);
         }
         if let Some(file) = description.file.descriptor.filter(|_| is_current)

@@ -113,11 +113,6 @@ impl Size {
         self.extent < FEW_ELEMENTS && self.extent.saturating_mul(self.width) < SMALL_BYTES
     }
 
-    /// Whether so little is moved that further requests of this size need not be looked at.
-    pub(super) fn is_tiny(&self) -> bool {
-        self.elements < FEW_ELEMENTS && self.bytes() <= 16 << 10
-    }
-
     /// Whether a request that is not [large](Self::is_large) is best left to the native connector.
     pub(super) fn is_small(&self, reach: Reach, converts: impl FnOnce() -> bool) -> bool {
         let is_compact = match reach {
@@ -133,6 +128,23 @@ impl Size {
         };
         is_compact && (self.elements < FEW_ELEMENTS || !converts())
     }
+}
+
+/// Whether so little is moved that further requests of this size need not be looked at, once one has gone native for
+/// `reason`.
+pub(super) fn is_tiny(elements: u64, bytes: u64, reason: Reason) -> bool {
+    // The write that finishes a chunk would be missed, which matters once encoding its bytes takes longer than a look.
+    elements < FEW_ELEMENTS && bytes <= if reason == Reason::PartialChunk { 512 } else { 16 << 10 }
+}
+
+/// Whether a selection whose first and last element are `span` apart is unlikely to touch many chunks.
+pub(super) fn is_one_run_or_so(span: u64) -> bool {
+    span < FEW_ELEMENTS
+}
+
+/// Whether HDF5 loads and decodes a chunk of this stored size in about the time that describing a dataset takes.
+pub(super) fn is_quick_to_load(stored_bytes: u64) -> bool {
+    stored_bytes <= 64 << 10
 }
 
 /// What using the chunk index would save a request, in nanoseconds.

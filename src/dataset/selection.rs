@@ -16,67 +16,109 @@ const MOST_CORNER_COORDINATES: u64 = 32 << 20;
 
 type Coordinates = [u64; H5S_MAX_RANK];
 
-/// One of HDF5's dataspaces. Every question is put so that it cannot fail, since a failure would be printed.
+/// Whether `id` is, or once was, an ID of this kind. Asking HDF5 takes as long as a tenth of a small read, and all that
+/// a closed ID does is have its error printed twice.
+pub(super) fn is_of_kind(id: Hid, kind: c_int) -> bool {
+    id >> 56 == kind.into()
+}
+
+/// One of HDF5's dataspaces. Questions are put so that they fail only if the program's call would too, since a failure
+/// is printed.
 #[derive(Clone, Copy)]
 pub(super) struct HostSpace<'h> {
     host: &'h Host,
     id: Hid,
+    pub(super) selected: u64,
+}
+
+/// A dataspace's extent, and the box around its selection with the offset included.
+pub(super) struct Outline {
+    rank: usize,
+    dims: Coordinates,
+    first: Coordinates,
+    last: Coordinates,
+}
+
+impl Outline {
+    pub(super) fn dims(&self) -> &[u64] {
+        &self.dims[..self.rank]
+    }
+
+    pub(super) fn extent(&self) -> u64 {
+        self.dims().iter().fold(1, |elements, &dim| elements.saturating_mul(dim))
+    }
+
+    pub(super) fn first(&self) -> &[u64] {
+        &self.first[..self.rank]
+    }
+
+    pub(super) fn axes(&self) -> impl DoubleEndedIterator<Item = Range<u64>> + ExactSizeIterator + Clone {
+        self.first().iter().zip(&self.last).map(|(&first, &last)| first..last + 1)
+    }
+
+    pub(super) fn bounds(&self) -> Vec<Range<u64>> {
+        self.axes().collect()
+    }
+
+    /// Replaces the extent with one of the same rank.
+    pub(super) fn move_to(&mut self, extent: &Space) -> Result<(), Reason> {
+        if extent.rank() != self.rank {
+            return Err(Reason::Selection);
+        }
+        self.dims[..self.rank].copy_from_slice(extent.dims());
+        self.require_inside()
+    }
+
+    fn require_inside(&self) -> Result<(), Reason> {
+        let is_inside = |axis: usize| self.first[axis] <= self.last[axis] && self.last[axis] < self.dims[axis];
+        if (0..self.rank).all(is_inside) { Ok(()) } else { Err(Reason::Invalid) }
+    }
 }
 
 impl<'h> HostSpace<'h> {
     pub(super) fn new(host: &'h Host, id: Hid) -> Result<Self, Reason> {
-        if (host.api.H5Iget_type)(id) == abi::H5I_DATASPACE { Ok(Self { host, id }) } else { Err(Reason::Invalid) }
+        // An unlimited selection counts as negative too.
+        let selected = is_of_kind(id, abi::H5I_DATASPACE).then(|| (host.api.H5Sget_select_npoints)(id).try_into().ok());
+        Ok(Self { host, id, selected: selected.flatten().ok_or(Reason::Invalid)? })
     }
 
-    /// An unlimited selection gives a negative number.
-    pub(super) fn selected(self) -> Result<u64, Reason> {
-        (self.host.api.H5Sget_select_npoints)(self.id).try_into().map_err(|_| Reason::Selection)
+    pub(super) fn kind(self) -> c_int {
+        (self.host.api.H5Sget_select_type)(self.id)
     }
 
-    pub(super) fn rank(self) -> usize {
-        // SAFETY: neither array is asked for.
-        unsafe { (self.host.api.H5Sget_simple_extent_dims)(self.id, null_mut(), null_mut()) }.try_into().unwrap_or(0)
-    }
-
-    /// The extent, with everything selected.
-    pub(super) fn extent(self) -> Result<Space, Reason> {
-        let (mut dims, mut maxima): (Coordinates, Coordinates) = Default::default();
-        match (self.host.api.H5Sget_simple_extent_type)(self.id) {
-            abi::H5S_SCALAR => Ok(Space::scalar()),
-            abi::H5S_SIMPLE => {
-                // SAFETY: no dataspace has a higher rank.
-                let rank = unsafe {
-                    (self.host.api.H5Sget_simple_extent_dims)(self.id, dims.as_mut_ptr(), maxima.as_mut_ptr())
-                };
-                // A simple dataspace of rank zero has not been given its extent.
-                let rank = usize::try_from(rank).ok().filter(|&rank| rank > 0).ok_or(Reason::Invalid)?;
-                Ok(Space::resizable(&dims[..rank], &maxima[..rank])?)
-            }
-            _ => Err(Reason::Empty),
-        }
-    }
-
-    pub(super) fn require_valid(self) -> Result<Self, Reason> {
-        if (self.host.api.H5Sselect_valid)(self.id) > 0 { Ok(self) } else { Err(Reason::Invalid) }
-    }
-
-    /// The box around a selection that is not empty and has no negative coordinate, offset included.
-    pub(super) fn bounds(self, rank: usize) -> Result<Vec<Range<u64>>, Reason> {
-        let (mut first, mut last): (Coordinates, Coordinates) = Default::default();
+    /// Only for a selection that is not empty. Fails unless it is inside the extent.
+    pub(super) fn outline(self) -> Result<Outline, Reason> {
+        let (api, mut outline) = (
+            &self.host.api,
+            Outline { rank: 0, dims: [0; H5S_MAX_RANK], first: [0; H5S_MAX_RANK], last: [0; H5S_MAX_RANK] },
+        );
         // SAFETY: no dataspace has a higher rank.
-        check(unsafe { (self.host.api.H5Sget_select_bounds)(self.id, first.as_mut_ptr(), last.as_mut_ptr()) })?;
-        Ok(first.iter().zip(last).take(rank).map(|(&first, last)| first..last.saturating_add(1)).collect())
+        unsafe {
+            outline.rank = check((api.H5Sget_simple_extent_dims)(self.id, outline.dims.as_mut_ptr(), null_mut()))?
+                .cast_unsigned() as usize;
+            check((api.H5Sget_select_bounds)(self.id, outline.first.as_mut_ptr(), outline.last.as_mut_ptr()))?;
+        }
+        outline.require_inside().map(|()| outline)
     }
 
-    /// This selection, which is not empty, on `extent`.
-    pub(super) fn select_in(self, extent: &Space) -> Result<Space, Reason> {
+    /// The dataspace, if it selects this many elements, and some.
+    pub(super) fn import_matching(self, elements: u64) -> Result<Space, Reason> {
+        if self.selected != elements {
+            return Err(Reason::Invalid);
+        }
+        let outline = self.outline()?;
+        self.select_in(&if outline.rank == 0 { Space::scalar() } else { Space::simple(outline.dims())? }, &outline)
+    }
+
+    /// This selection on `extent`, which has the outline's dimensions.
+    pub(super) fn select_in(self, extent: &Space, outline: &Outline) -> Result<Space, Reason> {
         let (api, rank) = (&self.host.api, extent.rank());
-        let space = match (api.H5Sget_select_type)(self.id) {
+        let space = match self.kind() {
             abi::H5S_SEL_ALL => return Ok(extent.clone()),
             abi::H5S_SEL_POINTS => {
-                let count = (api.H5Sget_select_elem_npoints)(self.id);
-                extent
-                    .with_points(PointOp::Set, &self.list(api.H5Sget_select_elem_pointlist, count, rank, u64::MAX)?)?
+                let points =
+                    self.list(api.H5Sget_select_elem_pointlist, self.selected.cast_signed(), rank, u64::MAX)?;
+                extent.with_points(PointOp::Set, &points)?
             }
             abi::H5S_SEL_HYPERSLABS if (api.H5Sis_regular_hyperslab)(self.id) > 0 => {
                 let [mut start, mut stride, mut count, mut block] = [Coordinates::default(); 4];
@@ -99,10 +141,19 @@ impl<'h> HostSpace<'h> {
             _ => return Err(Reason::Selection),
         };
         // The offset has no getter. It shows in the bounds, and in none of the answers above.
-        let (shifted, plain) = (self.bounds(rank)?, space.bounds()?);
+        let plain = space.bounds()?;
         let offset =
-            shifted.iter().zip(&plain).map(|(shifted, plain)| shifted.start.wrapping_sub(*plain.start()).cast_signed());
-        Ok(if offset.clone().all(|by| by == 0) { space } else { space.with_offset(&offset.collect::<Vec<_>>())? })
+            outline.first().iter().zip(&plain).map(|(first, plain)| first.wrapping_sub(*plain.start()).cast_signed());
+        let is_shifted = offset.clone().any(|by| by != 0);
+        // Some unions of strided patterns leave HDF5's description at odds with itself.
+        let same_size = plain
+            .iter()
+            .zip(outline.axes())
+            .all(|(plain, axis)| plain.end() - plain.start() + 1 == axis.end - axis.start);
+        if !same_size || space.selected() != self.selected {
+            return Err(Reason::Selection);
+        }
+        Ok(if is_shifted { space.with_offset(&offset.collect::<Vec<_>>())? } else { space })
     }
 
     fn list(
@@ -127,7 +178,16 @@ impl Native {
     /// The dataset's extent, with everything selected.
     pub(super) fn extent(&self) -> Result<Space, Reason> {
         let space = self.get(abi::H5VL_DATASET_GET_SPACE)?;
-        HostSpace { host: self.host(), id: space.id() }.extent()
+        let (api, (mut dims, mut maxima)) = (&self.host().api, <(Coordinates, Coordinates)>::default());
+        // SAFETY: no dataspace has a higher rank.
+        let rank =
+            check(unsafe { (api.H5Sget_simple_extent_dims)(space.id(), dims.as_mut_ptr(), maxima.as_mut_ptr()) })?
+                .cast_unsigned() as usize;
+        match rank {
+            0 if (api.H5Sget_simple_extent_type)(space.id()) == abi::H5S_SCALAR => Ok(Space::scalar()),
+            0 => Err(Reason::Empty),
+            _ => Ok(Space::resizable(&dims[..rank], &maxima[..rank])?),
+        }
     }
 }
 

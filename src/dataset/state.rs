@@ -9,11 +9,12 @@ use super::enlarge::NativeCache;
 use super::index::Walk;
 use super::native::Key;
 use super::region::Region;
+use super::selection::Outline;
 use super::{Native, Reason, file, index, route};
 use crate::io::{File, Stamp, lock};
 use crate::space::Space;
-use crate::transfer::cache::Shelf;
-use crate::transfer::{ChunkIndex, Grid};
+use crate::transfer::cache::{Shelf, Slot};
+use crate::transfer::{ChunkId, ChunkIndex, Grid};
 
 pub(super) struct Dataset {
     pub(super) key: Key,
@@ -93,6 +94,16 @@ impl Dataset {
     /// Only after [`Self::catch_up`].
     pub(super) fn shelf(&self) -> Arc<Shelf> {
         Arc::clone(self.state().view.shelf.get_or_insert_default())
+    }
+
+    /// The decoded chunk that holds all of a selection. Only for a read-only file.
+    pub(super) fn cached_chunk(&self, outline: &Outline, chunk: &[u64]) -> Option<Arc<Slot>> {
+        let view = &self.state().view;
+        let dims = view.extent.as_ref().map(Space::dims).filter(|&dims| dims == outline.dims())?;
+        let step = |id: u64, ((axis, &size), &dim): ((std::ops::Range<u64>, &u64), &u64)| {
+            (axis.start / size == (axis.end - 1) / size).then_some(id * dim.div_ceil(size) + axis.start / size)
+        };
+        view.shelf.as_ref()?.decoded(ChunkId(outline.axes().zip(chunk).zip(dims).try_fold(0, step)?))
     }
 
     /// The index, if there is one or it now pays to build it. `gain` is what it would save this request.

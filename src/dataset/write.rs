@@ -21,7 +21,7 @@ impl Transfer<'_> {
         if description.file.descriptor.is_none() {
             return Err(Reason::Driver.into());
         }
-        if !self.conversion().suits_chunked_writes() {
+        if !self.conversion.suits_chunked_writes() {
             return Err(Reason::Conversion.into());
         }
         match &chunking.filters {
@@ -43,7 +43,7 @@ impl Transfer<'_> {
             // that, which saves time, and shows where repeated points or a partial compound leave gaps.
             let skips_fill = self.file.selected() == self.file.elements() && self.dataset.description.has_own_fill;
             let may_leave_gaps =
-                self.file.selection_kind() == SelectionKind::Points || self.conversion().keeps_destination();
+                self.file.selection_kind() == SelectionKind::Points || self.conversion.keeps_destination();
             if skips_fill && (may_leave_gaps || self.route() == Route::Auto) {
                 return Err(Reason::Unallocated.into());
             }

@@ -45,7 +45,6 @@ pub(crate) const H5S_PLIST: Hid = 2;
 pub(crate) const H5S_MAX_RANK: usize = 32;
 pub(crate) const H5S_UNLIMITED: u64 = u64::MAX;
 pub(crate) const H5S_SCALAR: c_int = 0;
-pub(crate) const H5S_SIMPLE: c_int = 1;
 pub(crate) const H5S_SEL_POINTS: c_int = 1;
 pub(crate) const H5S_SEL_HYPERSLABS: c_int = 2;
 pub(crate) const H5S_SEL_ALL: c_int = 3;
@@ -106,6 +105,8 @@ pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
+/// Declared only by parallel builds.
+pub(crate) const H5VL_NATIVE_FILE_GET_MPI_ATOMICITY: c_int = 26;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
 
 pub(crate) const H5VL_DATASET_GET_DAPL: c_int = 0;

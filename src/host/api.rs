@@ -92,7 +92,6 @@ required! {
     H5Screate_simple: unsafe extern "C" fn(c_int, *const u64, *const u64) -> Hid,
     H5Sget_regular_hyperslab: unsafe extern "C" fn(Hid, *mut u64, *mut u64, *mut u64, *mut u64) -> Herr,
     H5Sget_select_bounds: unsafe extern "C" fn(Hid, *mut u64, *mut u64) -> Herr,
-    H5Sget_select_elem_npoints: extern "C" fn(Hid) -> i64,
     H5Sget_select_elem_pointlist: unsafe extern "C" fn(Hid, u64, u64, *mut u64) -> Herr,
     H5Sget_select_hyper_blocklist: unsafe extern "C" fn(Hid, u64, u64, *mut u64) -> Herr,
     H5Sget_select_hyper_nblocks: extern "C" fn(Hid) -> i64,
@@ -103,7 +102,6 @@ required! {
     H5Sis_regular_hyperslab: extern "C" fn(Hid) -> Herr,
     H5Sselect_hyperslab: unsafe extern "C" fn(Hid, c_int, *const u64, *const u64, *const u64, *const u64) -> Herr,
     H5Sselect_project_intersection: extern "C" fn(Hid, Hid, Hid) -> Hid,
-    H5Sselect_valid: extern "C" fn(Hid) -> Herr,
 
     H5Tconvert: unsafe extern "C" fn(Hid, Hid, usize, Ptr, Ptr, Hid) -> Herr,
     H5Tequal: extern "C" fn(Hid, Hid) -> Herr,

@@ -62,6 +62,10 @@ impl Host {
         &self.library
     }
 
+    pub(crate) fn is_parallel(&self) -> bool {
+        self.extras.H5Pget_dxpl_mpio.is_some()
+    }
+
     /// The ID behind `H5VL_NATIVE`. It is borrowed, and lasts until `H5close`.
     pub(crate) fn native_id(&self) -> Hid {
         self.globals.native_connector.get()

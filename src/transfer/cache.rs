@@ -47,7 +47,7 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    pub(super) fn get(&self) -> Option<&[u8]> {
+    pub(crate) fn get(&self) -> Option<&[u8]> {
         self.bytes.get().map(|bytes| &**bytes)
     }
 
@@ -139,6 +139,10 @@ impl Default for Shelf {
 }
 
 impl Shelf {
+    pub(crate) fn decoded(&self, id: ChunkId) -> Option<Arc<Slot>> {
+        self.slot(id, 0, Wish::None).filter(|slot| slot.get().is_some())
+    }
+
     /// The slot of a chunk of `chunk_bytes`, if it has one or `wish` gets it one.
     pub(super) fn slot(&self, id: ChunkId, chunk_bytes: usize, wish: Wish) -> Option<Arc<Slot>> {
         if wish == Wish::None && !self.used.load(Relaxed) {

@@ -113,15 +113,14 @@ impl Decoding {
         Ok(fetch(id)?.map_or(Fetched::Missing, |(bytes, mask)| Fetched::Stored { bytes, mask, slot: self.slot(tile) }))
     }
 
-    /// Does the whole read at once if it is a small part of one cached chunk, as in a loop over rows.
+    /// Does the whole read at once if it is from one cached chunk.
     pub(crate) fn finish_from_cache(&self) -> bool {
-        let is_brief = self.plan.tiles() == 1 && self.plan.elements * self.plan.sizes.memory < 64 << 10;
-        let slot = is_brief.then(|| self.cached(self.plan.chunk(0))).flatten();
+        let slot = (self.plan.tiles() == 1).then(|| self.cached(self.plan.chunk(0))).flatten();
         slot.as_deref().and_then(Slot::get).map(|chunk| self.plan.scatter(0, chunk)).is_some()
     }
 
     fn cached(&self, id: ChunkId) -> Option<Arc<Slot>> {
-        self.shelf.as_ref()?.slot(id, 0, Wish::None).filter(|slot| slot.get().is_some())
+        self.shelf.as_ref()?.decoded(id)
     }
 
     fn slot(&self, tile: u64) -> Option<Arc<Slot>> {

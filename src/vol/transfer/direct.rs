@@ -44,14 +44,18 @@ impl Operation {
                 return self.relay(&[handle], &[request.arguments]).map(|()| None);
             }
         };
-        tracing::debug!(direction = ?self.direction, bytes = request.bytes.get(), "direct");
-        self.call.connector.statistics.count_direct(self.direction, request.bytes.get());
+        self.count_direct(request);
         let Started::Pending(job, pass) = started else {
             self.has_begun = true;
             return Ok(None);
         };
         let origin = Origin { handle, arguments: request.arguments, has_filter_callback };
         self.send_to_background(Pending { origin, job, pass })
+    }
+
+    pub(super) fn count_direct(&self, request: &Request<'_>) {
+        tracing::debug!(direction = ?self.direction, bytes = request.bytes.get(), "direct");
+        self.call.connector.statistics.count_direct(self.direction, request.bytes.get());
     }
 
     /// Gives the job back unless the program asked for an asynchronous call and that is possible.

@@ -110,6 +110,10 @@ impl Operation {
             self.count_relayed(arguments);
             return self.relay(&[handle], &[arguments]);
         };
+        if request.read_from_cache() {
+            self.count_direct(&request);
+            return Ok(());
+        }
         let pending = self.start(handle, &request, request.inspect())?;
         pending.map_or(Ok(()), |pending| self.execute(vec![pending], true))
     }
