@@ -73,9 +73,11 @@ pub(super) fn is_ours_alone(native: &Native) -> bool {
 }
 
 fn uses_mpi(native: &Native) -> bool {
+    /// Only the headers of parallel builds declare it.
+    const GET_MPI_ATOMICITY: c_int = 26;
     let mut is_atomic = false;
     // SAFETY: the operation takes a pointer to its answer. It fails for any other file.
-    let ask = || unsafe { native.file_optional(abi::H5VL_NATIVE_FILE_GET_MPI_ATOMICITY, &raw mut is_atomic) };
+    let ask = || unsafe { native.file_optional(GET_MPI_ATOMICITY, &raw mut is_atomic) };
     native.host().is_parallel() && native.host().quietly(ask).is_ok()
 }
 

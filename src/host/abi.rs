@@ -105,8 +105,6 @@ pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
-/// Declared only by parallel builds.
-pub(crate) const H5VL_NATIVE_FILE_GET_MPI_ATOMICITY: c_int = 26;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
 
 pub(crate) const H5VL_DATASET_GET_DAPL: c_int = 0;
