@@ -68,22 +68,27 @@ step_mpi() {
     cat "$WORK/bypass.txt"
 }
 
-step_valgrind() {
+# under_valgrind SUPPRESSIONS TEST ...
+under_valgrind() {
     local runner="['valgrind', '--quiet', '--error-exitcode=1', '--fair-sched=yes', '--leak-check=full',
         '--show-leak-kinds=definite', '--errors-for-leak-kinds=definite',
-        '--num-callers=40', '--suppressions=$ROOT/h5api-tests/valgrind.supp',
+        '--suppressions=$ROOT/h5api-tests/valgrind/$1.supp',
         '--trace-children=yes', '--trace-children-skip=*/cc,*/gcc,*/clang']"
-    local tests=(
-        reads::every_fixed_size_type reads::large_reads reads::read_multi
-        writes::first_writes writes::megabytes writes::write_multi
-        conversions::conversion_combines conversions::members
-        filters::shuffled_and_checksummed filters::a_damaged_chunk filters::compressed_chunks_behind
-        files::an_external_link files::failed_opens
-        background::a_queue_keeps_its_order background::a_damaged_chunk relay::every_call_behaves
-    )
-    command -v valgrind >/dev/null || install_packages valgrind
+    shift
     # Valgrind cannot see what the kernel writes through a ring.
-    BYPASS_VOL_IO=pread api_tests $USUAL_HOST --config "target.'cfg(unix)'.runner = $runner" --test api -- "${tests[@]}"
+    BYPASS_VOL_IO=pread api_tests $USUAL_HOST --config "target.'cfg(unix)'.runner = $runner" --test api -- "$@"
+}
+
+step_valgrind() {
+    command -v valgrind >/dev/null || install_packages valgrind
+    under_valgrind transfers \
+        reads::every_fixed_size_type reads::large_reads reads::read_multi \
+        writes::first_writes writes::megabytes writes::write_multi \
+        conversions::conversion_combines conversions::members \
+        filters::shuffled_and_checksummed filters::a_damaged_chunk filters::compressed_chunks_behind \
+        files::an_external_link files::failed_opens \
+        background::a_queue_keeps_its_order background::a_damaged_chunk
+    under_valgrind relay relay::every_call_behaves
 }
 
 step_cycles() {
