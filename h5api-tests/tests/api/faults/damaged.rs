@@ -35,7 +35,7 @@ const ADDRESS_FIELD: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Way {
     Index,
-    /// One chunk of many does not pay for an index, so HDF5 is asked for it.
+    /// Two chunks of many do not pay for an index, so HDF5 is asked for them. One alone would be left to it.
     Fetch,
     /// The core driver has no descriptor to read from.
     Core,
@@ -53,7 +53,8 @@ impl Way {
     }
 
     fn transfer(self, chunk: u64) -> Transfer {
-        if self == Self::Fetch { Transfer::of(block(&origin(chunk), &[SIDE; 2])) } else { Transfer::whole() }
+        let upper = origin(chunk.checked_sub(GRID).unwrap_or(chunk));
+        if self == Self::Fetch { Transfer::of(block(&upper, &[2 * SIDE, SIDE])) } else { Transfer::whole() }
     }
 }
 
@@ -115,7 +116,8 @@ fn cap_memory_and_time() {
 fn assert_refused(path: &Path, way: Way, cause: &str, context: &str) {
     let check = Fork::run(|| {
         cap_memory_and_time();
-        let sound = Transfer::of(block(&[0, 0], &[SIDE, if way == Way::Fetch { SIDE } else { GRID * SIDE }]));
+        let sound =
+            if way == Way::Fetch { way.transfer(0) } else { Transfer::of(block(&[0, 0], &[SIDE, GRID * SIDE])) };
         assert_reads_match_by(Route::Direct, &way.access(), path, &[sound]);
         // Only chunks that come from the index are loaded by the connector itself.
         assert_eq!(statistics()["io_backend"] != "none", way == Way::Index);

@@ -1,7 +1,8 @@
 //! zlib streams: through libdeflate, except where zlib itself is likely to make a smaller one.
 //!
 //! libdeflate compresses two to ten times as fast as zlib, mostly to the same size. The two parse differently, though,
-//! and it can lose 5% to 50% on short inputs, on ramps and on nearly constant data, and 5% at the highest levels.
+//! and it can lose 5% to 50% on short inputs, on ramps and on nearly constant data, and 5% at the highest levels. At
+//! levels 1 to 3 it can lose 12%, on data that no small sample tells apart.
 
 mod libdeflate;
 mod reference;
@@ -10,7 +11,7 @@ use crate::filter::Cause;
 
 /// For each of zlib's levels, the one at which libdeflate compresses as well, if there is one.
 const LIBDEFLATE_LEVELS: [Option<u32>; 10] =
-    [Some(0), Some(3), Some(4), Some(5), Some(4), Some(5), Some(7), Some(8), None, None];
+    [Some(0), None, None, None, Some(4), Some(5), Some(7), Some(8), None, None];
 /// Below this size, libdeflate often keeps planes of different character in one block with one code.
 const SHORT_BYTES: usize = 64 << 10;
 /// From this ratio on, a few different choices change the size by whole percents.
