@@ -36,6 +36,8 @@ struct Store<'a> {
     held: Option<Region>,
     /// Cleared if the dataset turns out to have no chunks at all.
     may_have_chunks: bool,
+    /// Where the file ended before the last batch.
+    file_end: Option<u64>,
     /// The last two chunks that were stored.
     recent: [Option<ChunkId>; 2],
     /// Whether HDF5 remembers a wrong filter mask for the last.
@@ -56,6 +58,7 @@ impl Transfer<'_> {
             encoding: &encoding,
             held,
             may_have_chunks: true,
+            file_end: None,
             recent: [None; 2],
             remembers_old_mask: false,
         };
@@ -138,6 +141,7 @@ impl Store<'_> {
                 }
                 next.olds.push(self.prepare(tile, &mut next.pieces[next.olds.len()])?);
             }
+            self.reserve(ready.olds.len() as u64 * plan.tile_bytes() as u64)?;
             let mut stored = Ok(());
             let store_ready =
                 || stored = ready.pieces.iter().zip(&ready.olds).try_for_each(|(piece, &old)| self.put(piece, old));
@@ -149,6 +153,18 @@ impl Store<'_> {
             }
             std::mem::swap(&mut ready, &mut next);
         }
+    }
+
+    /// While unfiltered chunks are going to the end of the file, reserves the room for the next `bytes` of them.
+    fn reserve(&mut self, bytes: u64) -> host::Result<()> {
+        if let Some(file) = self.transfer.dataset.description.file.descriptor.filter(|_| self.encoding.codec.is_none())
+        {
+            let end = self.transfer.native.file_end()?;
+            if self.file_end.replace(end).is_some_and(|before| end >= before + bytes) {
+                file.reserve(&(end..end + bytes));
+            }
+        }
+        Ok(())
     }
 
     /// Gets whatever of the old chunk the new one needs.

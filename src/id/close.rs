@@ -89,7 +89,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
         let guard = pin();
         // Found before the claim, since the type may be destroyed at any time after it.
         let free_function = |entry: &Entry<T>| {
-            self.types.get(entry.type_id.0, &guard).map(|found| found.free.clone()).ok_or(IdError::Stale(id))
+            self.types.get(entry.type_id.0, &guard).map(|found| found.free.clone()).ok_or_else(|| IdError::Stale(id))
         };
         match self.release(id, kind, &guard, free_function)? {
             Released::Remaining(counts) => return Ok(counts),

@@ -45,7 +45,7 @@ impl<T> Entry<T> {
     }
 
     fn visible_kernel(&self, id: Id) -> Result<Kernel, IdError> {
-        Some(self.kernel()).filter(|kernel| kernel.is_visible()).ok_or(IdError::Stale(id))
+        Some(self.kernel()).filter(|kernel| kernel.is_visible()).ok_or_else(|| IdError::Stale(id))
     }
 
     #[inline]
@@ -88,7 +88,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Exhausted`].
     pub fn create_type(&self, free: Option<FreeFn<T>>) -> Result<TypeId, IdError> {
-        let key = self.types.new_key().ok_or(IdError::Exhausted)?;
+        let key = self.types.new_key().ok_or_else(|| IdError::Exhausted)?;
         self.types.insert(key, Type { free: free.map(Arc::new), destroyed: AtomicBool::new(false) }, &pin());
         Ok(TypeId(key))
     }
@@ -156,7 +156,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     pub fn get(&self, id: Id) -> Result<Arc<T>, IdError> {
         match self.try_get(id)? {
             Some(object) => Ok(object),
-            None => self.wait(id, None)?.ok_or(IdError::Undefined(id)),
+            None => self.wait(id, None)?.ok_or_else(|| IdError::Undefined(id)),
         }
     }
 
@@ -286,18 +286,18 @@ impl<T: Send + Sync + 'static> Registry<T> {
 
     #[inline]
     pub(super) fn entry<'g>(&'g self, id: Id, guard: &'g Guard) -> Result<&'g Entry<T>, IdError> {
-        self.entries.get(id.to_raw(), guard).ok_or(IdError::Stale(id))
+        self.entries.get(id.to_raw(), guard).ok_or_else(|| IdError::Stale(id))
     }
 
     pub(super) fn live_type<'g>(&'g self, type_id: TypeId, guard: &'g Guard) -> Result<&'g Type<T>, IdError> {
         let found = self.types.get(type_id.0, guard);
-        found.filter(|found| !found.destroyed.load(Relaxed)).ok_or(IdError::StaleType(type_id))
+        found.filter(|found| !found.destroyed.load(Relaxed)).ok_or_else(|| IdError::StaleType(type_id))
     }
 
     fn insert(&self, type_id: TypeId, object: Option<Arc<T>>, future: Option<&Arc<Future>>) -> Result<Id, IdError> {
         let guard = pin();
         let id_type = self.live_type(type_id, &guard)?;
-        let id = Id::from_raw(self.entries.new_key().ok_or(IdError::Exhausted)?);
+        let id = Id::from_raw(self.entries.new_key().ok_or_else(|| IdError::Exhausted)?);
         let kernel = AtomicU64::new(Kernel::NEW.0);
         let entry = Entry { kernel, slot: Slot::new(object), type_id, future: future.cloned() };
         self.entries.insert(id.to_raw(), entry, &guard);
@@ -312,7 +312,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
 
     #[cold]
     fn wait(&self, id: Id, deadline: Option<Instant>) -> Result<Option<Arc<T>>, IdError> {
-        let future = self.entry(id, &pin())?.future.clone().ok_or(IdError::Stale(id))?;
+        let future = self.entry(id, &pin())?.future.clone().ok_or_else(|| IdError::Stale(id))?;
         loop {
             future.advance(id, deadline)?;
             let object = self.try_get(id)?;

@@ -64,14 +64,27 @@ impl File {
             let into = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
             // SAFETY: `into` describes `byte`.
             let done = unsafe { libc::preadv2(self.0, &raw const into, 1, at.cast_signed(), libc::RWF_NOWAIT) };
-            done == 1 || (io::Error::last_os_error().raw_os_error() == Some(libc::EOPNOTSUPP) && self.is_in_memory())
+            done == 1
+                || (io::Error::last_os_error().raw_os_error() == Some(libc::EOPNOTSUPP)
+                    && self.is_on(libc::TMPFS_MAGIC))
         })
     }
 
-    fn is_in_memory(self) -> bool {
+    /// Has the file system allocate a long range that is about to be written, where that is quicker than page by page.
+    /// The file's size and contents stay as they are, and a failure is left for the write to find.
+    pub(crate) fn reserve(self, range: &Range<u64>) {
+        const SHORTEST: u64 = 1 << 20;
+        let len = range.end - range.start;
+        if len >= SHORTEST && self.is_on(libc::EXT4_SUPER_MAGIC) {
+            // SAFETY: `fallocate` takes no pointers.
+            unsafe { libc::fallocate(self.0, libc::FALLOC_FL_KEEP_SIZE, range.start.cast_signed(), len.cast_signed()) };
+        }
+    }
+
+    fn is_on(self, file_system: libc::c_long) -> bool {
         let mut status = MaybeUninit::<libc::statfs>::uninit();
         // SAFETY: `fstatfs` fills the structure when it succeeds.
-        unsafe { libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && status.assume_init().f_type == libc::TMPFS_MAGIC }
+        unsafe { libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && status.assume_init().f_type == file_system }
     }
 
     pub(super) fn len(self) -> io::Result<u64> {

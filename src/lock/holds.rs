@@ -87,15 +87,32 @@ impl Holds {
 pub(super) fn with<R>(key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
     HOLDS.with(|holds| {
         let holds = &mut *holds.borrow_mut();
-        let index = (0..holds.len).find(|&index| holds.at(index).0 == key);
-        let mut hold = index.map_or(Hold::NONE, |index| holds.at(index).1);
+        // Nearly always a thread holds no lock, or only this one.
+        if holds.len == 0 || (holds.len == 1 && holds.inline[0].0 == key) {
+            let only = &mut holds.inline[0];
+            if holds.len == 0 {
+                *only = (key, Hold::NONE);
+            }
+            let result = change(&mut only.1);
+            holds.len = usize::from(only.1.kind().is_some());
+            return result;
+        }
+        holds.change_any(key, change)
+    })
+}
+
+impl Holds {
+    #[cold]
+    fn change_any<R>(&mut self, key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
+        let index = (0..self.len).find(|&index| self.at(index).0 == key);
+        let mut hold = index.map_or(Hold::NONE, |index| self.at(index).1);
         let result = change(&mut hold);
         match (index, hold.kind()) {
-            (Some(index), Some(_)) => holds.at(index).1 = hold,
-            (Some(index), None) => holds.remove(index),
-            (None, Some(_)) => holds.push((key, hold)),
+            (Some(index), Some(_)) => self.at(index).1 = hold,
+            (Some(index), None) => self.remove(index),
+            (None, Some(_)) => self.push((key, hold)),
             (None, None) => {}
         }
         result
-    })
+    }
 }

@@ -14,7 +14,7 @@ use crate::io::{Buffer, File, Read, Reader};
 /// Copying this many unwanted bytes costs about as much as one more read.
 pub(super) const LONGEST_GAP: u64 = 4 << 10;
 /// From this length on, a run is worth a read of its own rather than a second copy.
-pub(super) const LONG_RUN: u64 = 8 << 10;
+const LONG_RUN: u64 = 8 << 10;
 /// A write costs more than a read, so its runs must be longer.
 const LONG_WRITTEN_RUN: u64 = 32 << 10;
 const STAGING_BYTES: u64 = 256 << 10;

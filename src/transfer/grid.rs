@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::{ChunkFault, TransferError};
 
 /// The tiles of a contiguous dataset are about this large: a share of work that fits a core's cache.
-const SLICE_BYTES: u64 = 256 << 10;
+const SLICE_BYTES: u64 = 128 << 10;
 
 /// A tile's row-major position in its grid. It changes when the extent does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

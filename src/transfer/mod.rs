@@ -15,6 +15,7 @@ mod mapped;
 mod moves;
 mod plain;
 mod plan;
+mod stream;
 
 pub(crate) use decode::{Codec, Decoding, Fetched, Source};
 pub(crate) use encode::{Base, Encoding, Piece};

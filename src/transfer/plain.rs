@@ -9,7 +9,7 @@ use super::batch::{Batch, LONGEST_GAP};
 use super::executor::Workspace;
 use super::mapped::Mapper;
 use super::moves::Move;
-use super::{ChunkIndex, Executor, Fill, Plan, TransferError};
+use super::{ChunkIndex, Direction, Executor, Fill, Plan, TransferError};
 use crate::io::File;
 
 /// A chunk larger than this may be shared among threads.
@@ -40,15 +40,32 @@ impl Plain {
         let parts = (tile_bytes / PART_BYTES).clamp(1, wanted);
         let selected = plan.elements / plan.tiles().max(1);
         let cost = tile_bytes.min(selected.saturating_mul(LONGEST_GAP)).max(selected.saturating_mul(plan.sizes.memory));
+        self.reserve();
         let task = |workspace: &mut Workspace, items| self.run_parts(workspace, items, parts);
         self.executor.for_each(plan.tiles() * parts, cost / parts, || {}, &task)
+    }
+
+    /// Reserves the space of a write that fills one range of contiguous storage.
+    fn reserve(&self) {
+        let (plan, mut range) = (&self.plan, None);
+        let (Direction::Write, Placement::Contiguous(Some(_))) = (plan.direction, &self.placement) else { return };
+        for tile in [0, plan.tiles() - 1] {
+            let Ok(Some(address)) = self.address(tile) else { return };
+            plan.moves(tile, &mut |each| {
+                range.get_or_insert(address + each.stored..0).end = address + each.stored_end(plan.sizes)
+            });
+        }
+        if let Some(range) = range.filter(|range| range.end - range.start == plan.elements * plan.sizes.stored) {
+            self.file.reserve(&range);
+        }
     }
 
     fn run_parts(&self, workspace: &mut Workspace, items: Range<u64>, parts: u64) -> Result<(), TransferError> {
         let plan = &self.plan;
         let part_bytes = plan.grid.tile_elements().div_ceil(parts) * plan.sizes.stored;
         let mut batch = Batch::new(plan, &self.executor, self.file, workspace);
-        let mut mapper = Mapper::new(plan, &self.executor, self.file, self.mappable);
+        let is_sparse = plan.elements / plan.tiles() <= plan.grid.tile_elements() / 2;
+        let mut mapper = Mapper::new(plan, &self.executor, self.file, self.mappable && is_sparse);
         let outcome = items.into_iter().try_for_each(|item| {
             let (tile, part) = if parts == 1 { (item, 0) } else { (item / parts, item % parts) };
             let Some(address) = self.address(tile)? else {

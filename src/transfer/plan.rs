@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::convert::Conversion;
 use super::moves::{Move, Pairing, Sizes};
-use super::{ChunkId, Direction, Grid};
+use super::{ChunkId, Direction, Grid, stream};
 use crate::space::{self, Locator, Space, Tiling};
 
 /// The memory that the program passed to a read or write.
@@ -163,10 +163,13 @@ impl Plan {
             Side { start: self.in_memory(each), size: self.sizes.memory as usize, stride: each.memory_stride as usize };
         let (src, dst) = if self.direction == Direction::Read { (stored, memory) } else { (memory, stored) };
         let (block, count) = (each.block as usize, each.count as usize);
+        let is_copy = self.conversion.is_copy() && src.size == dst.size;
         // SAFETY: the caller vouches for the stored side and `UserBuffer::new` for the other; each branch visits
         // exactly the elements of the move.
         unsafe {
-            if self.conversion.is_copy() && src.size == dst.size {
+            if is_copy && self.streams(block * src.size, count) {
+                stream::copy_runs((src.start, src.stride), (dst.start, dst.stride), block * src.size, count);
+            } else if is_copy {
                 Conversion::copy(block * src.size).run(src.start, src.stride, dst.start, dst.stride, count);
             } else if block < count.min(8) {
                 for i in 0..block {
@@ -180,6 +183,14 @@ impl Plan {
                 }
             }
         }
+    }
+
+    #[inline]
+    fn streams(&self, run_bytes: usize, count: usize) -> bool {
+        run_bytes >= stream::SHORTEST_RUN
+            && run_bytes * count >= stream::FEWEST_BYTES
+            && self.direction == Direction::Read
+            && self.elements.saturating_mul(self.sizes.memory) >= stream::SMALLEST_TRANSFER
     }
 
     /// Copies the selected elements out of a whole tile.

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, AtomicI32, AtomicI64};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use super::background::Outcome;
+use super::context::{Context, Contexts};
 use super::guard::boundary;
-use super::handle::{Context, Handle};
+use super::handle::Handle;
 use super::{optional, process};
 use crate::dataset::Catalog;
 use crate::host::abi::{self, Class, FileNumber, Herr, Hid};
@@ -45,6 +46,7 @@ pub(super) struct Connector {
     pub(super) native: &'static Class,
     lock: PerProcess<Lock>,
     pub(super) handles: Ids<Handle>,
+    pub(super) contexts: Contexts,
     /// For objects that reach us without a handle.
     pub(super) bare_context: OnceLock<Arc<Context>>,
     /// Future IDs, each defined when its request ends.
@@ -107,6 +109,7 @@ impl Connector {
             native,
             lock: PerProcess::new(),
             handles: Ids::new(),
+            contexts: Contexts::new(),
             bare_context: OnceLock::new(),
             outcomes: Ids::new(),
             catalog: Catalog::new(host),

@@ -5,15 +5,15 @@ use std::ptr::null_mut;
 use std::sync::Arc;
 
 use super::connector::Connector;
+use super::context::Context;
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, Call, boundary, operation, relay, relay_close, with_handle};
-use super::handle::Context;
 use super::info::Config;
 use super::{optional, process};
 use crate::host::abi::{self, FileByNameArgs, FileClass, FileNumber, Herr, Hid, Op, Ptr, Req, Str};
 use crate::host::{Error, Failure, Owned, Result, Under, check};
 use crate::io::lock;
-use crate::settings::Route;
+use crate::settings::{Route, Settings};
 
 pub(super) const fn class<const H: usize>() -> FileClass {
     FileClass {
@@ -73,7 +73,7 @@ unsafe fn open_with(
     if object.is_null() {
         return Err(Error::Reported);
     }
-    let context = share_sieve_size(connector, object, Context { config, settings, chosen_sieve_bytes });
+    let context = context_of(connector, object, &config, settings, chosen_sieve_bytes);
     connector.wrap_request(&context, req)?;
     connector.new_handle(context, object)
 }
@@ -91,18 +91,23 @@ fn for_under(config: &Config, fapl: Hid) -> Result<Option<Owned<'static>>> {
 }
 
 /// A file that is opened twice keeps the sieve buffer of the first time, so both handles must report that size.
-unsafe fn share_sieve_size(connector: &Connector, file: Ptr, mut context: Context) -> Arc<Context> {
+unsafe fn context_of(
+    connector: &Connector,
+    file: Ptr,
+    config: &Arc<Config>,
+    settings: Settings,
+    sieve_bytes: Option<usize>,
+) -> Arc<Context> {
     let mut unsieved = lock(&connector.unsieved);
     unsieved.retain(|(_, context)| context.strong_count() > 0);
-    if !context.under().is_native() || (unsieved.is_empty() && context.chosen_sieve_bytes.is_none()) {
-        return context.shared();
+    if !config.under.is_native() || (unsieved.is_empty() && sieve_bytes.is_none()) {
+        return connector.contexts.get(config, settings, None);
     }
     let mut number: FileNumber = 0;
     let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
-    context.under().file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut());
+    config.under.file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut());
     let first = unsieved.iter().filter(|(other, _)| *other == number).find_map(|(_, first)| first.upgrade());
-    context.chosen_sieve_bytes = first.map_or(context.chosen_sieve_bytes, |first| first.chosen_sieve_bytes);
-    let context = context.shared();
+    let context = connector.contexts.get(config, settings, first.map_or(sieve_bytes, |first| first.chosen_sieve_bytes));
     unsieved.extend(context.chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
     context
 }

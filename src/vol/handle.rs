@@ -2,41 +2,19 @@
 
 use std::ffi::c_void;
 use std::sync::Arc;
+use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use super::background::Background;
 use super::connector::Connector;
+use super::context::{Context, TAG_BITS};
 use super::info::Config;
 use crate::dataset::{self, Native};
 use crate::host::abi::{Hid, Ptr};
-use crate::host::{Error, Failure, Result, Under};
+use crate::host::{Error, Failure, Result};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
-use crate::settings::{Choices, Settings};
-
-/// Set once any file asks for checks, so that closing costs nothing extra until then.
-static ANY_CHECKS: AtomicBool = AtomicBool::new(cfg!(debug_assertions));
-
-/// What holds for one opening of a file, and for every object reached from it.
-pub(super) struct Context {
-    pub(super) config: Arc<Config>,
-    pub(super) settings: Settings,
-    /// The size of sieve buffer that the program chose, if the file has none because of us.
-    pub(super) chosen_sieve_bytes: Option<usize>,
-}
-
-impl Context {
-    #[inline]
-    pub(super) fn under(&self) -> Under<'static> {
-        self.config.under
-    }
-
-    pub(super) fn shared(self) -> Arc<Self> {
-        ANY_CHECKS.fetch_or(self.settings.check, Relaxed);
-        Arc::new(self)
-    }
-}
+use crate::settings::Choices;
 
 pub(super) struct Handle {
     pub(super) context: Arc<Context>,
@@ -48,13 +26,18 @@ pub(super) struct Handle {
     users: VirtualLock,
 }
 
-/// The ID behind a pointer of ours. These are odd, which no object's address is.
-fn id_of(pointer: Ptr) -> Id {
-    Id::from_raw(if pointer.addr() & 1 == 1 { pointer.addr() as u64 >> 1 } else { 0 })
+/// A handle is its ID, then its context's tag, then a one. So it is odd, which no object's address is.
+fn pointer_of(id: Id, tag: usize) -> Ptr {
+    std::ptr::without_provenance_mut(((id.to_raw() as usize) << TAG_BITS | tag) << 1 | 1)
 }
 
-fn pointer_of(id: Id) -> Ptr {
-    std::ptr::without_provenance_mut((id.to_raw() << 1 | 1) as usize)
+fn id_of(pointer: Ptr) -> Id {
+    Id::from_raw(if pointer.addr() & 1 == 1 { pointer.addr() as u64 >> (TAG_BITS + 1) } else { 0 })
+}
+
+/// Zero unless `pointer` is a handle with a lasting context.
+pub(super) fn tag_of(pointer: Ptr) -> usize {
+    if pointer.addr() & 1 == 1 { (pointer.addr() >> 1) % (1 << TAG_BITS) } else { 0 }
 }
 
 /// Whether `pointer` is an object of the native connector rather than a handle.
@@ -122,7 +105,7 @@ impl Connector {
         let context = self.bare_context.get_or_init(|| {
             let config = Arc::new(Config::native(self, Choices::default()));
             let settings = config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
-            Context { config, settings, chosen_sieve_bytes: None }.shared()
+            self.contexts.get(&config, settings, None)
         });
         Arc::new(Handle::new(Arc::clone(context), object))
     }
@@ -152,7 +135,8 @@ impl Connector {
     }
 
     fn register(&self, handle: Handle) -> Result<Ptr> {
-        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?))
+        let tag = handle.context.tag;
+        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?, tag))
     }
 
     /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.
@@ -168,7 +152,7 @@ impl Connector {
     }
 
     pub(super) fn misuse_by_closing(&self, pointer: Ptr) -> Result<()> {
-        let handle = ANY_CHECKS.load(Relaxed).then(|| self.handle(pointer).ok()).flatten();
+        let handle = self.contexts.any_checks().then(|| self.handle(pointer).ok()).flatten();
         let check = |handle: Arc<Handle>| handle.users.write().map(drop).map_err(|violation| handle.misuse(violation));
         handle.filter(|handle| handle.is_checked()).map_or(Ok(()), check)
     }

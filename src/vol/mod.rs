@@ -14,6 +14,7 @@ mod attribute;
 mod background;
 mod blob;
 mod connector;
+mod context;
 mod dataset;
 mod datatype;
 mod exports;

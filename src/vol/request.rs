@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use super::background::Background;
 use super::connector::Connector;
+use super::context::Context;
 use super::guard::{boundary, operation};
-use super::handle::Context;
 use crate::host::abi::{self, ExecTimeArgs, Herr, Hid, Notify, Op, Ptr, Req, RequestClass};
 use crate::host::{Error, Failure, Result, Under, check};
 

@@ -4,11 +4,13 @@ use std::ffi::c_int;
 use std::ptr::null_mut;
 use std::sync::Arc;
 
+use super::context::Context;
 use super::guard::boundary;
-use super::handle::Context;
+use super::handle::tag_of;
 use crate::host::abi::{self, Herr, Ptr, WrapClass};
-use crate::host::{Error, Host, check};
+use crate::host::{Error, Failure, Host, check};
 
+/// A handle with a tag is its own wrap context. Others get one of these.
 struct WrapContext {
     context: Arc<Context>,
     under: Ptr,
@@ -33,6 +35,11 @@ unsafe extern "C" fn get_object<const H: usize>(pointer: Ptr) -> Ptr {
 }
 
 unsafe extern "C" fn get_context<const H: usize>(pointer: Ptr, wrap_context: *mut Ptr) -> Herr {
+    if tag_of(pointer) != 0 {
+        *wrap_context = pointer;
+        Host::note_entry();
+        return 0;
+    }
     boundary(H, &mut |connector| {
         let (handle, mut under) = (connector.handle(pointer)?, null_mut());
         if !handle.context.under().is_native() {
@@ -46,14 +53,18 @@ unsafe extern "C" fn get_context<const H: usize>(pointer: Ptr, wrap_context: *mu
 
 unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
-        let WrapContext { context, under: under_context } =
-            wrap_context.cast::<WrapContext>().as_ref().ok_or(Error::Reported)?;
+        let found = match tag_of(wrap_context) {
+            0 => wrap_context.cast::<WrapContext>().as_ref().map(|boxed| (&boxed.context, boxed.under)),
+            tag => connector.contexts.tagged(tag).map(|context| (context, null_mut())),
+        };
+        let (context, under_context) =
+            found.ok_or_else(|| Error::new(Failure::BadValue, "not a wrap context of this connector"))?;
         let under = context.under();
         // Within a callback, this is the object that HDF5 keeps for a file that it has just opened.
         if kind == abi::H5I_FILE && under.is_native() && connector.lock().held().is_some() {
             return Ok(object);
         }
-        let object = if under.is_native() { object } else { under.wrap_object(object, kind, *under_context) };
+        let object = if under.is_native() { object } else { under.wrap_object(object, kind, under_context) };
         connector.new_handle(Arc::clone(context), object)
     })
 }
@@ -71,9 +82,12 @@ unsafe extern "C" fn unwrap<const H: usize>(pointer: Ptr) -> Ptr {
 }
 
 unsafe extern "C" fn free_context<const H: usize>(wrap_context: Ptr) -> Herr {
+    Host::note_exit();
+    if tag_of(wrap_context) != 0 {
+        return 0;
+    }
     boundary(H, &mut |connector| {
         let WrapContext { context, under } = *Box::from_raw(wrap_context.cast::<WrapContext>());
-        Host::note_exit();
         Ok(if under.is_null() { 0 } else { connector.host.keeping_errors(|| context.under().free_wrap_ctx(under)) })
     })
 }

@@ -1,0 +1,67 @@
+//! What holds for one opening of a file, and for every object reached from it.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use super::info::Config;
+use crate::host::Under;
+use crate::settings::Settings;
+
+/// How many bits a context's tag takes in a handle.
+pub(super) const TAG_BITS: u32 = 6;
+
+pub(super) struct Context {
+    pub(super) config: Arc<Config>,
+    pub(super) settings: Settings,
+    /// The size of sieve buffer that the program chose, if the file has none because of us.
+    pub(super) chosen_sieve_bytes: Option<usize>,
+    /// One more than its place among the lasting contexts, or zero.
+    pub(super) tag: usize,
+}
+
+impl Context {
+    #[inline]
+    pub(super) fn under(&self) -> Under<'static> {
+        self.config.under
+    }
+}
+
+/// Makes the contexts of one host.
+///
+/// HDF5 asks for an object's context before every call, and hardly ever uses it. A program has few distinct ones, so
+/// they are kept for good where that holds nothing open, and each handle names its own by a tag.
+pub(super) struct Contexts {
+    lasting: [OnceLock<Arc<Context>>; (1 << TAG_BITS) - 1],
+    /// Set once any file asks for checks, so that closing costs nothing extra until then.
+    any_checks: AtomicBool,
+}
+
+impl Contexts {
+    pub(super) fn new() -> Self {
+        Self { lasting: [const { OnceLock::new() }; (1 << TAG_BITS) - 1], any_checks: cfg!(debug_assertions).into() }
+    }
+
+    pub(super) fn get(
+        &self,
+        config: &Arc<Config>,
+        settings: Settings,
+        chosen_sieve_bytes: Option<usize>,
+    ) -> Arc<Context> {
+        self.any_checks.fetch_or(settings.check, Relaxed);
+        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, chosen_sieve_bytes, tag });
+        let candidates =
+            (1..).zip(&self.lasting).take_while(|_| config.under.is_native() && chosen_sieve_bytes.is_none());
+        let lasting =
+            candidates.map(|(tag, place)| place.get_or_init(|| make(tag))).find(|known| known.settings == settings);
+        lasting.map_or_else(|| make(0), Arc::clone)
+    }
+
+    pub(super) fn tagged(&self, tag: usize) -> Option<&Arc<Context>> {
+        self.lasting.get(tag.checked_sub(1)?)?.get()
+    }
+
+    pub(super) fn any_checks(&self) -> bool {
+        self.any_checks.load(Relaxed)
+    }
+}
