@@ -12,6 +12,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+
 from workloads import GROWTH, WORKLOADS, Array, Job, Workload, touched_buffer
 
 
@@ -45,7 +46,9 @@ def hidefix_job(workload: Workload, path: Path) -> Job:
 
     with h5py.File(path) as file:
         shape = file["data"].shape
-    box = tuple(slice(*axis.indices(size)[:2]) for axis, size in zip(workload.box or np.s_[:, :, :], shape))
+    box = tuple(
+        slice(*axis.indices(size)[:2]) for axis, size in zip(workload.box or np.s_[:, :, :], shape, strict=False)
+    )
     return lambda: np.asarray(hidefix.Index(str(path)).dataset("data")[box])
 
 

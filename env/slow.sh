@@ -9,8 +9,6 @@
 #   cycles     100,000 cycles of open, read and close
 #   fuzz       the fuzzers of the info string, the filters and whole files
 #   soak       ten minutes of many threads against a model of the data
-#
-# BYPASS_VOL_TEST_PLUGIN_DIR names a plugin to test instead of building one.
 set -euo pipefail
 source "$(dirname "$0")/common.sh"
 cd "$ROOT"
@@ -18,17 +16,12 @@ cd "$ROOT"
 STEPS=(hosts mpi valgrind cycles fuzz soak)
 USUAL_HOST=2.2.0-threadsafe
 
-build_plugin() {
-    [ -n "${BYPASS_VOL_TEST_PLUGIN_DIR:-}" ] || cargo build --release
-}
-
 # api_tests HOST [ARGUMENT OF cargo test ...]
 api_tests() {
     local host=$1 log=$WORK/tests.log
     shift
     env/hdf5.sh "$host"
-    build_plugin
-    HDF5_DIR=$CACHE/hdf5/$host CARGO_TARGET_DIR=$ROOT/target/$host cargo test -p h5api-tests "$@" | tee "$log"
+    HDF5_DIR=$CACHE/hdf5/$host cargo test -p h5api-tests "$@" | tee "$log"
     require_tests "$log"
 }
 
@@ -55,9 +48,8 @@ run_ranks() {
 step_mpi() {
     local prefix=$CACHE/hdf5/2.2.0-parallel
     env/hdf5.sh 2.2.0-parallel
-    build_plugin
     mkdir -p "$WORK/plugins"
-    cp "${BYPASS_VOL_TEST_PLUGIN_DIR:-target/release}/libh5bypass_vol.so" "$WORK/plugins"
+    cp "$PLUGIN_DIR/libh5bypass_vol.so" "$WORK/plugins"
     mpicc -std=c11 -Wall -Wextra -Werror -isystem "$prefix/include" -I plugin/include h5api-tests/mpi/ranks.c \
         -L "$prefix/lib" -Wl,-rpath,"$prefix/lib" -lhdf5 -o "$WORK/ranks"
     run_ranks native.txt
@@ -111,6 +103,8 @@ step_soak() {
 for step in "$@"; do
     declare -F "step_$step" >/dev/null || die "unknown step: $step (the steps are: ${STEPS[*]})"
 done
+build_plugin
+export BYPASS_VOL_TEST_PLUGIN_DIR=$PLUGIN_DIR
 WORK=$(mktemp -d)
 trap 'rm -rf "$WORK"' EXIT
 for step in "$@"; do

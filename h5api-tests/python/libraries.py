@@ -27,7 +27,7 @@ def write(host, path, data, options):
             file.create_dataset("data", data=data, chunks=CHUNKS, **options)
     elif host == "netCDF4":
         with netCDF4.Dataset(path, "w") as file:
-            dimensions = [file.createDimension(name, size) for name, size in zip("yx", data.shape)]
+            dimensions = [file.createDimension(name, size) for name, size in zip("yx", data.shape, strict=True)]
             file.createVariable("data", data.dtype, dimensions, chunksizes=CHUNKS, **options)[:] = data
     else:
         with tables.open_file(path, "w") as file:

@@ -8,7 +8,7 @@ import libraries
 from processes import HOSTS, Process, statistics_lines
 
 # A different number for each host shows that their counters are apart.
-READS = dict(zip(HOSTS, (2, 3, 4)))
+READS = dict(zip(HOSTS, (2, 3, 4), strict=True))
 
 
 def read_with_all_open(path):

@@ -99,9 +99,9 @@ impl Request<'_> {
         let chunk = &description.chunking.as_ref()?.dims;
         let slot = dataset.cached_chunk(&outline, chunk)?;
         // SAFETY: this run is the memory selection.
-        let mut target =
+        let target =
             unsafe { std::slice::from_raw_parts_mut(buffer.cast::<u8>().add(start as usize * width), bytes as usize) };
-        copy_rows(slot.get()?, chunk, outline.axes(), &mut target);
+        copy_rows(slot.get()?, chunk, outline.axes(), target);
         self.bytes.set(bytes);
         Some(())
     }
@@ -131,23 +131,20 @@ fn is_box(outline: &Outline, elements: u64) -> bool {
     outline.axes().try_fold(1_u64, |volume, axis| volume.checked_mul(axis.end - axis.start)) == Some(elements)
 }
 
-/// Copies a box, given in the dataset's coordinates, from the chunk that holds it to the front of `target`.
+/// Fills `target` with a box, given in the dataset's coordinates, from the chunk that holds it.
 fn copy_rows(
     chunk: &[u8],
     dims: &[u64],
     mut axes: impl Iterator<Item = std::ops::Range<u64>> + Clone,
-    target: &mut &mut [u8],
+    target: &mut [u8],
 ) {
     let (Some(axis), Some((&dim, inner))) = (axes.next(), dims.split_first()) else { return };
-    let pitch = chunk.len() / dim as usize;
-    let part = &chunk[(axis.start % dim) as usize * pitch..][..(axis.end - axis.start) as usize * pitch];
+    let (pitch, len) = (chunk.len() / dim as usize, (axis.end - axis.start) as usize);
+    let part = &chunk[(axis.start % dim) as usize * pitch..][..len * pitch];
     if inner.is_empty() {
-        let (front, rest) = std::mem::take(target).split_at_mut(part.len());
-        front.copy_from_slice(part);
-        *target = rest;
-    } else {
-        for layer in part.chunks_exact(pitch) {
-            copy_rows(layer, inner, axes.clone(), target);
-        }
+        return target.copy_from_slice(part);
+    }
+    for (layer, target) in part.chunks_exact(pitch).zip(target.chunks_exact_mut(target.len() / len)) {
+        copy_rows(layer, inner, axes.clone(), target);
     }
 }

@@ -87,10 +87,6 @@ impl File {
         unsafe { libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && status.assume_init().f_type == file_system }
     }
 
-    pub(super) fn len(self) -> io::Result<u64> {
-        Ok(self.status()?.st_size.cast_unsigned())
-    }
-
     fn status(self) -> io::Result<libc::stat> {
         let mut status = MaybeUninit::uninit();
         // SAFETY: `fstat` fills the structure when it succeeds.

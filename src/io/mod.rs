@@ -12,7 +12,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use buffer::Buffer;
 pub(crate) use file::{File, Stamp};
 pub(crate) use ring::{Read, Reader};
-pub(crate) use window::Window;
+pub(crate) use window::Mapping;
 
 /// Locks a mutex whose contents stay sound if a holder panics.
 ///

@@ -6,7 +6,6 @@
 use std::io;
 use std::ops::Range;
 
-use super::executor::Workspace;
 use super::moves::Move;
 use super::{Direction, Executor, Plan};
 use crate::io::{Buffer, File, Read, Reader};
@@ -58,8 +57,12 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(plan: &'a Plan, executor: &'a Executor, file: File, workspace: &'a mut Workspace) -> Self {
-        let Workspace { reader, staging, lists, .. } = workspace;
+    pub(super) fn new(
+        plan: &'a Plan,
+        executor: &'a Executor,
+        file: File,
+        (reader, staging, lists): (&'a mut Reader, &'a mut Buffer, &'a mut Lists),
+    ) -> Self {
         let longest = (STAGING_BYTES / plan.sizes.stored).clamp(1, executor.settings.max_nelmts) * plan.sizes.stored;
         Self {
             plan,

@@ -2,20 +2,21 @@
 
 use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::TransferError;
 use super::batch::Lists;
+use super::shares::Shares;
 use crate::filter::Scratch;
 use crate::io::fork::PerProcess;
-use crate::io::{Buffer, File, Read, Reader, lock, pool};
+use crate::io::{Buffer, File, Mapping, Read, Reader, lock, pool};
 use crate::settings::{IoMode, Settings, usable_cpus};
 use crate::statistics::Statistics;
 
 /// Work is measured in bytes that could be copied in the same time. A task this small still pays for its hand-over.
 const SMALLEST_TASK: u64 = 128 << 10;
-/// Larger tasks gain nothing, and would spread the threads over distant parts of the file.
+/// Larger tasks gain nothing.
 const LARGEST_TASK: u64 = 8 << 20;
 /// The most that a batch of chunks holds for each thread, unless one chunk is larger.
 const LARGEST_BATCH_SHARE: u64 = 16 << 20;
@@ -34,6 +35,8 @@ pub(super) struct Workspace {
     pub(super) chunk: Buffer,
     pub(super) filters: Scratch,
     pub(super) lists: Lists,
+    /// Lasts for one transfer only.
+    pub(super) mapping: Mapping,
     last_user: libc::pthread_t,
 }
 
@@ -63,27 +66,17 @@ impl Executor {
         meanwhile: impl FnOnce(),
         task: &Task<'_>,
     ) -> Result<(), TransferError> {
-        let sizes = (SMALLEST_TASK.div_ceil(cost.max(1)), LARGEST_TASK.div_ceil(cost.max(1)));
-        let threads = (self.settings.threads() as u64).min(items / sizes.0).max(1);
-        let (next, failure) = (AtomicU64::new(0), Mutex::new(None));
-        // Tasks shrink towards the end, so that the threads finish together.
-        let end_of_task = |start: u64| {
-            let share = if threads == 1 { sizes.1 } else { (items - start) / (2 * threads) };
-            items.min(start + share.clamp(sizes.0, sizes.1))
-        };
-        let claim = || {
-            let start =
-                next.fetch_update(Relaxed, Relaxed, |start| (start < items).then(|| end_of_task(start))).ok()?;
-            Some(start..end_of_task(start))
-        };
-        let work = || {
-            let Some(first) = claim() else { return 0 };
-            self.with_workspace(|workspace| {
-                let ranges = std::iter::once(first).chain(std::iter::from_fn(claim));
+        let sizes = SMALLEST_TASK.div_ceil(cost.max(1))..=LARGEST_TASK.div_ceil(cost.max(1));
+        let threads = (self.settings.threads() as u64).min(items / sizes.start()).max(1);
+        let (shares, failure) = (Shares::new(items, threads, sizes), Mutex::new(None));
+        let work = |own: usize| {
+            let mut ranges = shares.claims(own).peekable();
+            ranges.peek()?;
+            Some(self.with_workspace(|workspace| {
                 ranges.fold(0, |done, range| {
                     if let Err(error) = task(workspace, range.clone()) {
-                        next.store(items, Relaxed);
-                        // The earliest failure is the same whichever thread was quicker.
+                        // Earlier items go on, so that the failure reported is the same whichever thread was quicker.
+                        shares.stop_at(range.start);
                         let mut failure = lock(&failure);
                         if failure.as_ref().is_none_or(|(start, _)| range.start < *start) {
                             *failure = Some((range.start, error));
@@ -91,11 +84,13 @@ impl Executor {
                     }
                     done + 1
                 })
-            })
+            }))
         };
-        pool::share(threads as usize - 1, &|| self.statistics.worker_tasks.add(work()), || {
+        let arrivals = AtomicUsize::new(1);
+        let help = || self.statistics.worker_tasks.add(work(arrivals.fetch_add(1, Relaxed)).unwrap_or(0));
+        pool::share(threads as usize - 1, &help, || {
             meanwhile();
-            work()
+            work(0)
         });
         lock(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
     }
@@ -123,6 +118,7 @@ impl Executor {
 
         let result = work(&mut workspace);
 
+        workspace.mapping = Mapping::default();
         workspace.last_user = this_thread;
         workspace.staging.trim(KEPT_BYTES);
         workspace.chunk.trim(KEPT_BYTES);

@@ -8,9 +8,11 @@ use std::ops::Range;
 use super::batch::{Batch, LONGEST_GAP};
 use super::moves::Move;
 use super::{Executor, Plan};
-use crate::io::{File, Window};
+use crate::io::{File, Mapping};
 
 const LARGEST_WINDOW: u64 = 16 << 20;
+/// A selection is sparse if it takes no more than one byte in this many.
+pub(super) const SPARSENESS: u64 = 8;
 const MOST_MOVES: usize = 16 << 10;
 /// Opening and closing a window costs as much as copying this many bytes, plus a share of its length.
 const WINDOW_COST: u64 = 256 << 10;
@@ -21,6 +23,7 @@ pub(super) struct Mapper<'a> {
     plan: &'a Plan,
     executor: &'a Executor,
     file: File,
+    mapping: &'a mut Mapping,
     moves: Vec<Move>,
     range: Range<u64>,
     /// Cleared when a window fails, which mostly means that the data is not cached.
@@ -28,8 +31,14 @@ pub(super) struct Mapper<'a> {
 }
 
 impl<'a> Mapper<'a> {
-    pub(super) fn new(plan: &'a Plan, executor: &'a Executor, file: File, enabled: bool) -> Self {
-        Self { plan, executor, file, moves: Vec::new(), range: 0..0, enabled }
+    pub(super) fn new(
+        plan: &'a Plan,
+        executor: &'a Executor,
+        file: File,
+        mapping: &'a mut Mapping,
+        enabled: bool,
+    ) -> Self {
+        Self { plan, executor, file, mapping, moves: Vec::new(), range: 0..0, enabled }
     }
 
     #[inline]
@@ -47,7 +56,7 @@ impl<'a> Mapper<'a> {
     }
 
     pub(super) fn flush(&mut self, batch: &mut Batch<'_>) {
-        let window = self.pays().then(|| Window::open(self.file, self.range.clone()));
+        let window = self.pays().then(|| self.mapping.window(self.file, &self.range));
         if let Some(Some(window)) = &window {
             self.executor.statistics.mapped_windows.add(1);
             for each in self.moves.drain(..) {
@@ -70,6 +79,6 @@ impl<'a> Mapper<'a> {
                 + (each.count - 1) * each.gap(sizes).min(LONGEST_GAP);
             previous_end = each.stored_end(sizes);
         }
-        wanted <= gaps && wanted + gaps > WINDOW_COST + len / LENGTH_SHARE
+        wanted * SPARSENESS <= wanted + gaps && wanted + gaps > WINDOW_COST + len / LENGTH_SHARE
     }
 }

@@ -15,6 +15,7 @@ mod mapped;
 mod moves;
 mod plain;
 mod plan;
+mod shares;
 mod stream;
 
 pub(crate) use decode::{Codec, Decoding, Fetched, Source};

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::batch::{Batch, LONGEST_GAP};
 use super::executor::Workspace;
-use super::mapped::Mapper;
+use super::mapped::{Mapper, SPARSENESS};
 use super::moves::Move;
 use super::{ChunkIndex, Direction, Executor, Fill, Plan, TransferError};
 use crate::io::File;
@@ -52,7 +52,7 @@ impl Plain {
         for tile in [0, plan.tiles() - 1] {
             let Ok(Some(address)) = self.address(tile) else { return };
             plan.moves(tile, &mut |each| {
-                range.get_or_insert(address + each.stored..0).end = address + each.stored_end(plan.sizes)
+                range.get_or_insert(address + each.stored..0).end = address + each.stored_end(plan.sizes);
             });
         }
         if let Some(range) = range.filter(|range| range.end - range.start == plan.elements * plan.sizes.stored) {
@@ -63,9 +63,10 @@ impl Plain {
     fn run_parts(&self, workspace: &mut Workspace, items: Range<u64>, parts: u64) -> Result<(), TransferError> {
         let plan = &self.plan;
         let part_bytes = plan.grid.tile_elements().div_ceil(parts) * plan.sizes.stored;
-        let mut batch = Batch::new(plan, &self.executor, self.file, workspace);
-        let is_sparse = plan.elements / plan.tiles() <= plan.grid.tile_elements() / 2;
-        let mut mapper = Mapper::new(plan, &self.executor, self.file, self.mappable && is_sparse);
+        let Workspace { reader, staging, lists, mapping, .. } = workspace;
+        let mut batch = Batch::new(plan, &self.executor, self.file, (reader, staging, lists));
+        let is_sparse = plan.elements / plan.tiles() <= plan.grid.tile_elements() / SPARSENESS;
+        let mut mapper = Mapper::new(plan, &self.executor, self.file, mapping, self.mappable && is_sparse);
         let outcome = items.into_iter().try_for_each(|item| {
             let (tile, part) = if parts == 1 { (item, 0) } else { (item / parts, item % parts) };
             let Some(address) = self.address(tile)? else {

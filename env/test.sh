@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Installs what the tests need, and runs the linters and all tests but those of env/slow.sh.
+set -euo pipefail
+source "$(dirname "$0")/common.sh"
+cd "$ROOT"
+
+missing=()
+for tool in cc:build-essential g++:g++ nm:binutils git:git pkg-config:pkg-config; do
+    command -v "${tool%%:*}" >/dev/null || missing+=("${tool#*:}")
+done
+[ ${#missing[@]} = 0 ] || install_packages "${missing[@]}"
+cargo clippy --version >/dev/null 2>&1 && cargo fmt --version >/dev/null 2>&1 || rustup component add clippy rustfmt
+# shellcheck disable=SC2086
+env/hdf5.sh $DEFAULT_HOSTS
+
+# The tests choose the connector and its settings themselves.
+unset HDF5_VOL_CONNECTOR HDF5_PLUGIN_PATH
+for name in "${!BYPASS_VOL_@}"; do [ "$name" = BYPASS_VOL_DEV_CACHE ] || unset "$name"; done
+export PATH=$VENV/bin:$PATH HDF5_DIR=$CACHE/hdf5/${DEFAULT_HOSTS%% *} BYPASS_VOL_TEST_PLUGIN_DIR=$PLUGIN_DIR
+
+say "linters"
+cargo fmt --all --check
+ruff check .
+ruff format --check .
+mypy
+cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
+
+say "unit tests and model checking"
+cargo test --quiet --locked
+
+say "building the connector"
+build_plugin
+
+for host in $DEFAULT_HOSTS; do
+    say "API tests on HDF5 $host"
+    HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests
+done
+
+say "h5py, netCDF4 and PyTables"
+pytest --quiet h5api-tests/python
+
+say "installation and examples"
+pytest --quiet plugin/tests
