@@ -80,7 +80,7 @@ def pool_sizes(bench: Bench) -> Rows:
 
 
 def application_threads(bench: Bench) -> Rows:
-    yield ["HDF5", "the threads read", "native: 1 thread ms", "2 threads", "bypass: 1 thread ms", "2 threads", "gain"]
+    yield ["HDF5", "the threads read", "native ms", "bypass ms", "bare `pread` ms", "gain", "gain of `pread`"]
     programs = sorted(bench.tools.glob("threads-*"))
     if not (bench.data / "threads-1.h5").exists():
         subprocess.run([programs[0], bench.data, "create"], check=True)
@@ -88,13 +88,15 @@ def application_threads(bench: Bench) -> Rows:
     modes = {"one-dataset": "one dataset", "get-space": "the same, after `H5Dget_space`"}
     for program in programs:
         for mode, what in (modes | {"datasets": "two datasets", "files": "two files"}).items():
-            sides = [(env, threads) for env in ({}, with_connector(bench.plugin, no_tpool="true")) for threads in "12"]
+            readers = [(mode, {}), (mode, with_connector(bench.plugin, no_tpool="true")), ("pread", {})]
             rounds = [
-                [float(subprocess.check_output([program, bench.data, mode, n], env=env)) for env, n in sides]
+                [float(subprocess.check_output([program, bench.data, how, n], env=env)) for how, env in readers for n in "12"]
                 for _ in range(bench.rounds)
             ]
             best = [min(side) for side in zip(*rounds, strict=True)]
-            yield [program.name.removeprefix("threads-"), what, *map(ms, best), f"**{best[2] / best[3]:.2f}×**"]
+            times = [f"{ms(best[one])} / {ms(best[one + 1])}" for one in (0, 2, 4)]
+            gains = [f"**{best[2] / best[3]:.2f}×**", f"{best[4] / best[5]:.2f}×"]
+            yield [program.name.removeprefix("threads-"), what, *times, *gains]
 
 
 def growth(bench: Bench) -> Rows:

@@ -1,7 +1,9 @@
 /* Application threads that read 1 GiB between them, in 4 MiB hyperslabs.
  *
  *   threads DIR create
- *   threads DIR one-dataset|datasets|files|get-space THREADS     prints the best of five times, in seconds
+ *   threads DIR one-dataset|datasets|files|get-space|pread THREADS
+ *
+ * It prints the best of five times, in seconds. `pread` makes the same reads without HDF5.
  */
 #include <hdf5.h>
 #include <pthread.h>
@@ -9,11 +11,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
-enum { SLAB_ROWS = 64, COLUMNS = 16384, SLABS = 128, PARTS = 2, PASSES = 6 };
+enum { SLAB_ROWS = 64, COLUMNS = 16384, SLABS = 128, PARTS = 2, PASSES = 6, SLAB_BYTES = SLAB_ROWS * COLUMNS * sizeof(int) };
 
 static const char *mode;
-static int thread_count;
+static int thread_count, descriptor = -1;
+static haddr_t address;
 static hid_t datasets[PARTS];
 static pthread_barrier_t barrier;
 
@@ -57,8 +61,8 @@ static void create(hid_t file, const char *name, hsize_t slabs)
 /* The work is in two parts, which one thread does in turn and two do at once. */
 static void *read_parts(void *first)
 {
-    int *buffer = malloc(SLAB_ROWS * COLUMNS * sizeof *buffer), asks_each_time = !strcmp(mode, "get-space");
-    memset(buffer, 1, SLAB_ROWS * COLUMNS * sizeof *buffer);
+    int *buffer = malloc(SLAB_BYTES), asks_each_time = !strcmp(mode, "get-space");
+    memset(buffer, 1, SLAB_BYTES);
     for (int pass = 0; pass < PASSES; pass++) {
         pthread_barrier_wait(&barrier);
         for (long part = (long)first; part < PARTS; part += thread_count) {
@@ -69,7 +73,10 @@ static void *read_parts(void *first)
                     H5Sclose(space);
                     space = H5Dget_space(datasets[part]);
                 }
-                transfer(datasets[part], space, slab, buffer, 0);
+                if (descriptor < 0)
+                    transfer(datasets[part], space, slab, buffer, 0);
+                else
+                    require(pread(descriptor, buffer, SLAB_BYTES, address + slab * SLAB_BYTES) == SLAB_BYTES);
                 require(buffer[SLAB_ROWS * COLUMNS - 1] == (int)slab);
             }
             H5Sclose(space);
@@ -103,6 +110,12 @@ int main(int argc, char **argv)
     datasets[0] = datasets[1] = H5Dopen2(file, "whole", H5P_DEFAULT);
     if (!strcmp(mode, "datasets") || !strcmp(mode, "files"))
         datasets[1] = H5Dopen2(!strcmp(mode, "files") ? open_file(argv[1], 1, 0) : file, "half", H5P_DEFAULT);
+    if (!strcmp(mode, "pread")) {
+        int *handle;
+        require(H5Fget_vfd_handle(file, H5P_DEFAULT, (void **)&handle) >= 0);
+        descriptor = *handle;
+        address = H5Dget_offset(datasets[0]);
+    }
 
     pthread_t threads[PARTS];
     pthread_barrier_init(&barrier, NULL, thread_count + 1);

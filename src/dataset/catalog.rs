@@ -9,14 +9,14 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use super::datatype::Conversions;
 use super::description::Description;
-use super::file::FileFacts;
+use super::file::{self, FileFacts};
 use super::habit::Habit;
 use super::native::Key;
 use super::state::Dataset;
 use super::traffic::Traffic;
 use super::{Native, Reason};
 use crate::host::Host;
-use crate::host::abi::{FileNumber, Hid};
+use crate::host::abi::{FileNumber, H5F_ACC_RDWR, Hid};
 use crate::io::fork::PerProcess;
 use crate::io::lock;
 
@@ -87,10 +87,18 @@ impl Catalog {
         })
     }
 
+    /// Fails on a host where a dataset's file cannot be found.
+    fn require_known_layout(&self, native: &Native) -> Result<(), Reason> {
+        if *self.knows_layout.get_or_init(|| native.layout_is_known()) { Ok(()) } else { Err(Reason::UnderConnector) }
+    }
+
+    pub(super) fn is_writable(&self, native: &Native) -> Result<bool, Reason> {
+        self.require_known_layout(native)?;
+        Ok(file::intent(native)? & H5F_ACC_RDWR != 0)
+    }
+
     fn find_or_add(&self, native: &Native) -> Result<Arc<Dataset>, Reason> {
-        if !self.knows_layout.get_or_init(|| native.layout_is_known()) {
-            return Err(Reason::UnderConnector);
-        }
+        self.require_known_layout(native)?;
         if let Some(dataset) = self.find(native) {
             return Ok(dataset);
         }

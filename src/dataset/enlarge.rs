@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::description::Chunking;
 use super::native::BY_SELF;
+use super::state::Dataset;
 use super::{Native, Reason, Stop, Transfer};
 use crate::host::abi::{self, Hid, LocParams, Ptr};
 use crate::host::{self, Error, Host, check};
@@ -68,24 +69,24 @@ impl Drop for NativeCache {
     }
 }
 
-impl Transfer<'_> {
+impl Dataset {
     /// How many chunks HDF5's cache can hold.
-    pub(super) fn cache_chunks(&self, chunking: &Chunking) -> Result<u64, Reason> {
-        let known = self.dataset.state().native_cache.as_ref().map(|cache| cache.actual);
-        let actual = known.map_or_else(|| CacheSettings::of(&self.native), Ok)?;
-        self.dataset.state().native_cache.get_or_insert(NativeCache {
-            chosen: actual,
-            actual,
-            charge: 0,
-            is_fixed: false,
-        });
+    pub(super) fn cache_chunks(&self, native: &Native, chunking: &Chunking) -> Result<u64, Reason> {
+        let known = self.state().native_cache.as_ref().map(|cache| cache.actual);
+        let actual = known.map_or_else(|| CacheSettings::of(native), Ok)?;
+        self.state().native_cache.get_or_insert(NativeCache { chosen: actual, actual, charge: 0, is_fixed: false });
         Ok((actual.bytes as u64 / chunking.bytes).min(actual.slots as u64))
     }
+}
 
+impl Transfer<'_> {
     /// Tries to make HDF5's cache hold `chunks` chunks. That works if this is the dataset's only handle.
     pub(super) fn enlarge_cache(&mut self, chunking: &Chunking, chunks: u64) -> Result<(), Stop> {
         let bytes = chunks.saturating_mul(chunking.bytes);
-        if chunks <= self.cache_chunks(chunking)? || !self.request.is_outermost || self.walk(chunking)?.is_none() {
+        if chunks <= self.dataset.cache_chunks(&self.native, chunking)?
+            || !self.request.is_outermost
+            || self.walk(chunking)?.is_none()
+        {
             return Ok(());
         }
         let Some(mut cache) = self.dataset.state().native_cache.take() else { return Ok(()) };

@@ -73,14 +73,6 @@ impl Transfer<'_> {
 
     fn read_filtered(&self, plan: Plan, chunking: &Chunking, codec: Codec) -> Result<Option<Job>, Stop> {
         let (description, executor) = (&self.dataset.description, self.request.executor.for_chunks_of(chunking.bytes));
-        // Where writes may come in between, HDF5's cache keeps a chunk through them, and ours does not.
-        if description.file.is_writable
-            && self.route() == Route::Auto
-            && self.file.selected() < plan.tiles() * plan.grid.tile_elements() / 2
-            && plan.tiles() <= self.cache_chunks(chunking)?
-        {
-            return Err(Reason::NativeCache.into());
-        }
         // Catching up would compress the chunks that an append is still filling.
         let is_current = !description.file.is_writable
             || ((self.route() == Route::Direct || self.dataset.state().left_to_native.is_none())

@@ -47,8 +47,14 @@ impl Region {
         volume(&self.0)
     }
 
-    pub(super) fn meets(&self, other: &Self) -> bool {
-        self.0.iter().zip(&other.0).all(|(one, other)| one.start.max(other.start) < one.end.min(other.end))
+    /// How many chunks are in both.
+    pub(super) fn overlap(&self, other: &Self) -> u64 {
+        let along = self
+            .0
+            .iter()
+            .zip(&other.0)
+            .map(|(one, other)| one.end.min(other.end).saturating_sub(one.start.max(other.start)));
+        along.fold(1, u64::saturating_mul)
     }
 
     /// Whether it holds the chunk whose first element is `origin`.

@@ -5,10 +5,11 @@
 use std::cell::Cell;
 use std::sync::atomic::AtomicPtr;
 
+use super::description::Chunking;
 use super::dxpl::{self, Options};
 use super::native::Lookup;
-use super::region::{self, Region};
-use super::route::{self, Reach, Size};
+use super::region::{self, Bounds, Region};
+use super::route::{self, Chunks, Size};
 use super::selection::{self, HostSpace, Outline};
 use super::state::Dataset;
 use super::{Catalog, Native, Open, Reason, Transfer, file};
@@ -93,39 +94,58 @@ impl<'a> Request<'a> {
         if file_space == abi::H5S_PLIST {
             outline.move_to(&self.native.extent()?)?;
         }
-        let size = Size { direction: self.direction, elements: selection.selected, width, extent: outline.extent() };
-        if self.executor.settings.route == Route::Auto
-            && !size.is_large()
-            && (size.is_trivial() || size.is_small(self.reach(&outline)?, || self.converts()))
-        {
-            self.expect_more(size.elements, Reason::Small);
-            return Err(Reason::Small);
+        if self.executor.settings.route == Route::Auto {
+            self.weigh(&outline, selection.selected, width)?;
         }
         self.import(selection, &outline)
     }
 
-    fn reach(&self, outline: &Outline) -> Result<Reach, Reason> {
+    /// Fails if the native connector would be quicker.
+    fn weigh(&self, outline: &Outline, elements: u64, width: u64) -> Result<(), Reason> {
         let bounds = outline.bounds();
         let span = region::linear_span(&bounds, outline.dims());
-        let contiguous = Reach::Contiguous(span.end - span.start);
-        if self.native.has_address() {
-            return Ok(contiguous);
-        }
-        if self.open.habit.is_first_look() && self.is_cheap_once(outline, span.end - span.start) {
+        let row = bounds.last().map_or(1, |row| row.end - row.start);
+        let size = Size {
+            direction: self.direction,
+            is_writable: self.catalog.is_writable(&self.native)?,
+            elements,
+            width,
+            extent: outline.extent(),
+            span: span.end - span.start,
+            rows: (elements % row == 0).then_some(elements / row),
+        };
+        let verdict = if size.is_trivial() {
+            Err(Reason::Small)
+        } else if self.native.has_address() {
+            size.weigh_contiguous(|| self.converts())
+        } else if self.open.habit.is_first_look() && size.is_compact() && self.is_cheap_once(outline) {
             return Err(Reason::Small);
-        }
-        Ok(match &self.catalog.describe(self.open, &self.native)?.description.chunking {
-            None => contiguous,
-            Some(chunking) if chunking.filters.is_some() => Reach::Filtered,
-            Some(chunking) => Reach::Chunks(Region::touched_by(&bounds, &chunking.dims).chunks()),
-        })
+        } else {
+            let dataset = self.catalog.describe(self.open, &self.native)?;
+            match &dataset.description.chunking {
+                Some(chunking) => self.weigh_chunks(&size, &dataset, chunking, &bounds),
+                None => size.weigh_contiguous(|| self.converts()),
+            }
+        };
+        verdict.inspect_err(|&reason| self.expect_more(elements, reason))
+    }
+
+    fn weigh_chunks(&self, size: &Size, dataset: &Dataset, chunking: &Chunking, bounds: &Bounds) -> Result<(), Reason> {
+        let touched = Region::touched_by(bounds, &chunking.dims);
+        let (count, mut state) = (touched.chunks(), dataset.state());
+        let are_revisited = state.last_touched.as_ref().is_some_and(|last| last.overlap(&touched) >= count.div_ceil(2));
+        state.last_touched = Some(touched);
+        drop(state);
+        let elements_each = chunking.bytes / dataset.description.element_size as u64;
+        let chunks = Chunks { count, elements_each, are_filtered: chunking.filters.is_some(), are_revisited };
+        let fit = || dataset.cache_chunks(&self.native, chunking).is_ok_and(|room| count <= room);
+        size.weigh_chunks(chunks, fit, || self.converts())
     }
 
     /// Whether describing a chunked dataset would cost more than it could save, should this be its only request.
-    fn is_cheap_once(&self, outline: &Outline, span: u64) -> bool {
+    fn is_cheap_once(&self, outline: &Outline) -> bool {
         // In a parallel build the question may be collective, and only the description tells.
-        route::is_one_run_or_so(span)
-            && !self.host().is_parallel()
+        !self.host().is_parallel()
             && match self.native.look_up(outline.first()) {
                 Ok(Lookup::Size(stored)) => route::is_quick_to_load(stored),
                 Ok(_) => true,

@@ -75,25 +75,32 @@ impl From<crate::space::Error> for Reason {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Size {
     pub(super) direction: Direction,
+    pub(super) is_writable: bool,
     pub(super) elements: u64,
     /// Bytes in an element.
     pub(super) width: u64,
     /// Elements in the whole dataset.
     pub(super) extent: u64,
+    /// Elements from the first selected one to the last, in row-major order.
+    pub(super) span: u64,
+    /// How many whole rows of its bounding box the selection seems to be.
+    pub(super) rows: Option<u64>,
 }
 
-/// How far a selection reaches in storage.
+/// The chunks in a selection's bounding box.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Reach {
-    /// Elements from the first selected one to the last.
-    Contiguous(u64),
-    /// Unfiltered chunks in the selection's bounding box.
-    Chunks(u64),
-    Filtered,
+pub(super) struct Chunks {
+    pub(super) count: u64,
+    pub(super) elements_each: u64,
+    pub(super) are_filtered: bool,
+    /// Whether the dataset's last request touched at least half of them.
+    pub(super) are_revisited: bool,
 }
 
 /// Up to here, the native connector moves one range as fast as we can plan it.
 const SMALL_BYTES: u64 = 256 << 10;
+/// Up to here it is as fast if we must bring its caches into line first, or if it has the data in them.
+const MEDIUM_BYTES: u64 = 1 << 20;
 /// Up to here, even HDF5's slowest conversions take no longer than planning.
 const FEW_ELEMENTS: u64 = 2048;
 
@@ -102,10 +109,8 @@ impl Size {
         self.elements.saturating_mul(self.width)
     }
 
-    /// Whether the request is worth going direct whatever its shape.
-    pub(super) fn is_large(&self) -> bool {
-        // A direct write first has to bring HDF5's caches into line.
-        self.bytes() >= if self.direction == Direction::Read { SMALL_BYTES } else { 4 * SMALL_BYTES }
+    fn is_small(&self) -> bool {
+        self.bytes() < if self.is_writable { MEDIUM_BYTES } else { SMALL_BYTES }
     }
 
     /// Whether the dataset is too small for any request to gain.
@@ -113,20 +118,46 @@ impl Size {
         self.extent < FEW_ELEMENTS && self.extent.saturating_mul(self.width) < SMALL_BYTES
     }
 
-    /// Whether a request that is not [large](Self::is_large) is best left to the native connector.
-    pub(super) fn is_small(&self, reach: Reach, converts: impl FnOnce() -> bool) -> bool {
-        let is_compact = match reach {
-            Reach::Contiguous(span) => {
-                // HDF5 loads its sieve buffer for each far-off run, and takes a few nanoseconds for each near one.
-                let is_dense = span == self.elements || self.elements < FEW_ELEMENTS;
-                self.elements < 4
-                    || span == self.elements
-                    || (is_dense && span.saturating_mul(self.width) < SMALL_BYTES)
+    /// Whether the selection is unlikely to touch many chunks.
+    pub(super) fn is_compact(&self) -> bool {
+        self.span.saturating_mul(self.width) < SMALL_BYTES / 2
+    }
+
+    /// Why a request for contiguous storage is best left to the native connector.
+    pub(super) fn weigh_contiguous(&self, converts: impl FnOnce() -> bool) -> Result<(), Reason> {
+        // HDF5 loads its sieve buffer for each far-off run, and takes a few nanoseconds for each near one.
+        let most_rows = if self.is_writable { 16 } else { 4 };
+        let has_few_runs = self.span == self.elements
+            || (self.elements < FEW_ELEMENTS && self.is_compact())
+            || (self.span / self.elements > 8 && self.rows.is_some_and(|rows| (2..most_rows).contains(&rows)));
+        self.unless_converting(self.is_small() && has_few_runs, Reason::Small, converts)
+    }
+
+    /// Why a request for chunks is best left to the native connector. `fit` says whether HDF5's cache can hold them.
+    pub(super) fn weigh_chunks(
+        &self,
+        chunks: Chunks,
+        fit: impl FnOnce() -> bool,
+        converts: impl Fn() -> bool,
+    ) -> Result<(), Reason> {
+        let (is_read, is_medium) = (self.direction == Direction::Read, self.bytes() < MEDIUM_BYTES);
+        let is_few = !is_read || chunks.count <= if self.is_writable { 16 } else { 2 };
+        self.unless_converting(!chunks.are_filtered && self.is_small() && is_few, Reason::Small, &converts)?;
+        // HDF5's cache keeps a chunk through writes. Ours does not, and holds no unfiltered chunks.
+        let suits_cache = match (chunks.are_filtered, self.is_writable) {
+            (true, true) => {
+                is_read
+                    && (chunks.are_revisited || self.elements < chunks.count.saturating_mul(chunks.elements_each) / 2)
             }
-            Reach::Chunks(chunks) => chunks <= 2 || self.direction == Direction::Write,
-            Reach::Filtered => false,
+            (true, false) => false,
+            (false, is_writable) => chunks.are_revisited && (is_writable || is_medium),
         };
-        is_compact && (self.elements < FEW_ELEMENTS || !converts())
+        self.unless_converting(suits_cache && fit(), Reason::NativeCache, || !is_medium && converts())
+    }
+
+    /// HDF5's slower conversions outweigh everything else.
+    fn unless_converting(&self, applies: bool, reason: Reason, converts: impl FnOnce() -> bool) -> Result<(), Reason> {
+        if applies && (self.elements < FEW_ELEMENTS || !converts()) { Err(reason) } else { Ok(()) }
     }
 }
 
@@ -135,11 +166,6 @@ impl Size {
 pub(super) fn is_tiny(elements: u64, bytes: u64, reason: Reason) -> bool {
     // The write that finishes a chunk would be missed, which matters once encoding its bytes takes longer than a look.
     elements < FEW_ELEMENTS && bytes <= if reason == Reason::PartialChunk { 512 } else { 16 << 10 }
-}
-
-/// Whether a selection whose first and last element are `span` apart is unlikely to touch many chunks.
-pub(super) fn is_one_run_or_so(span: u64) -> bool {
-    span < FEW_ELEMENTS
 }
 
 /// Whether HDF5 loads and decodes a chunk of this stored size in about the time that describing a dataset takes.

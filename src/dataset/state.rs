@@ -27,6 +27,8 @@ pub(super) struct Dataset {
 pub(super) struct State {
     view: View,
     pub(super) native_cache: Option<NativeCache>,
+    /// The chunks of the last request that was weighed.
+    pub(super) last_touched: Option<Region>,
     /// The chunks that the last direct write stored.
     pub(super) last_stored: Option<Region>,
     /// Chunks that we have left in HDF5's cache, unfinished.

@@ -61,7 +61,8 @@ impl Transfer<'_> {
 
     /// `None` if a chunk is missing, or having HDF5 store the chunks is cheaper.
     fn write_allocated_chunks(&self, chunking: &Chunking) -> Result<Option<Started>, Stop> {
-        let (is_forced, is_cached) = (self.route() == Route::Direct, self.cache_chunks(chunking)? > 0);
+        let (is_forced, is_cached) =
+            (self.route() == Route::Direct, self.dataset.cache_chunks(&self.native, chunking)? > 0);
         // Before 2.0, the only way to evict a chunk from HDF5's cache reads all of it.
         let evicts_slowly = is_cached && self.native.host().version.0 < 2;
         // Catching up would write out the chunks that an append is still filling.
@@ -100,12 +101,12 @@ impl Transfer<'_> {
             finished = Region(vec![0..0; chunking.dims.len()]);
         }
         let state = self.dataset.state();
-        let is_repeated = state.last_stored.as_ref().is_some_and(|stored| stored.meets(&touched));
+        let is_repeated = state.last_stored.as_ref().is_some_and(|stored| stored.overlap(&touched) > 0);
         drop(state);
         if is_filtered && is_repeated {
             self.enlarge_cache(chunking, touched.chunks() - finished.chunks())?;
         }
-        let cache_chunks = self.cache_chunks(chunking)?;
+        let cache_chunks = self.dataset.cache_chunks(&self.native, chunking)?;
         let write = ChunkWrite {
             route: self.route(),
             is_filtered,

@@ -66,7 +66,7 @@ impl File {
             let done = unsafe { libc::preadv2(self.0, &raw const into, 1, at.cast_signed(), libc::RWF_NOWAIT) };
             done == 1
                 || (io::Error::last_os_error().raw_os_error() == Some(libc::EOPNOTSUPP)
-                    && self.is_on(libc::TMPFS_MAGIC))
+                    && self.is_on(&[libc::TMPFS_MAGIC]))
         })
     }
 
@@ -75,16 +75,23 @@ impl File {
     pub(crate) fn reserve(self, range: &Range<u64>) {
         const SHORTEST: u64 = 1 << 20;
         let len = range.end - range.start;
-        if len >= SHORTEST && self.is_on(libc::EXT4_SUPER_MAGIC) {
+        if len >= SHORTEST && self.is_on(&[libc::EXT4_SUPER_MAGIC]) {
             // SAFETY: `fallocate` takes no pointers.
             unsafe { libc::fallocate(self.0, libc::FALLOC_FL_KEEP_SIZE, range.start.cast_signed(), len.cast_signed()) };
         }
     }
 
-    fn is_on(self, file_system: libc::c_long) -> bool {
+    /// Whether the file system takes the writes to one file one at a time, so that further threads would only spin.
+    pub(crate) fn serialises_writes(self) -> bool {
+        self.is_on(&[libc::EXT4_SUPER_MAGIC, libc::XFS_SUPER_MAGIC, libc::BTRFS_SUPER_MAGIC, libc::TMPFS_MAGIC])
+    }
+
+    fn is_on(self, file_systems: &[libc::c_long]) -> bool {
         let mut status = MaybeUninit::<libc::statfs>::uninit();
         // SAFETY: `fstatfs` fills the structure when it succeeds.
-        unsafe { libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && status.assume_init().f_type == file_system }
+        unsafe {
+            libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && file_systems.contains(&status.assume_init().f_type)
+        }
     }
 
     fn status(self) -> io::Result<libc::stat> {

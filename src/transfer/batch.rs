@@ -14,7 +14,8 @@ use crate::io::{Buffer, File, Read, Reader};
 pub(super) const LONGEST_GAP: u64 = 4 << 10;
 /// From this length on, a run is worth a read of its own rather than a second copy.
 const LONG_RUN: u64 = 8 << 10;
-/// A write costs more than a read, so its runs must be longer.
+/// A write costs more than a read, so its gaps and runs may be longer.
+const LONGEST_WRITTEN_GAP: u64 = 32 << 10;
 const LONG_WRITTEN_RUN: u64 = 32 << 10;
 const STAGING_BYTES: u64 = 256 << 10;
 const MOST_SEGMENTS: usize = 128;
@@ -51,6 +52,8 @@ pub(super) struct Batch<'a> {
     staged_bytes: u64,
     /// The longest staged segment, in whole elements.
     longest: u64,
+    longest_gap: u64,
+    long_run: u64,
     /// Bytes before this may belong to something else, so a write must not cover them.
     fence: u64,
     outcome: io::Result<()>,
@@ -64,6 +67,10 @@ impl<'a> Batch<'a> {
         (reader, staging, lists): (&'a mut Reader, &'a mut Buffer, &'a mut Lists),
     ) -> Self {
         let longest = (STAGING_BYTES / plan.sizes.stored).clamp(1, executor.settings.max_nelmts) * plan.sizes.stored;
+        let (longest_gap, long_run) = match plan.direction {
+            Direction::Read => (LONGEST_GAP, LONG_RUN),
+            Direction::Write => (LONGEST_WRITTEN_GAP, LONG_WRITTEN_RUN),
+        };
         Self {
             plan,
             executor,
@@ -74,6 +81,8 @@ impl<'a> Batch<'a> {
             pending: None,
             staged_bytes: 0,
             longest,
+            longest_gap,
+            long_run,
             fence: 0,
             outcome: Ok(()),
         }
@@ -109,9 +118,8 @@ impl<'a> Batch<'a> {
 
     fn place(&mut self, whole: Move) {
         let sizes = self.plan.sizes;
-        let long = if self.plan.direction == Direction::Read { LONG_RUN } else { LONG_WRITTEN_RUN };
-        let goes_straight = self.plan.conversion.is_copy() && whole.block * sizes.stored >= long;
-        if whole.count > 1 && (goes_straight || whole.gap(sizes) > LONGEST_GAP) {
+        let goes_straight = self.plan.conversion.is_copy() && whole.block * sizes.stored >= self.long_run;
+        if whole.count > 1 && (goes_straight || whole.gap(sizes) > self.longest_gap) {
             return (0..whole.count).for_each(|run| self.place(whole.runs(run..run + 1)));
         }
         let longest =
@@ -148,7 +156,7 @@ impl<'a> Batch<'a> {
         let Some(last) = self.lists.segments.last_mut().filter(|last| last.staged_at.is_some()) else { return false };
         let growth = range.end.saturating_sub(last.range.end);
         let leaves_gap = range.start > last.range.end;
-        let fits = (last.range.start..=last.range.end + LONGEST_GAP).contains(&range.start)
+        let fits = (last.range.start..=last.range.end + self.longest_gap).contains(&range.start)
             && !(leaves_gap && last.range.end <= self.fence)
             && last.range.end + growth - last.range.start <= self.longest
             && self.staged_bytes + growth <= STAGING_BYTES;

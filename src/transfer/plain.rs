@@ -40,24 +40,26 @@ impl Plain {
         let parts = (tile_bytes / PART_BYTES).clamp(1, wanted);
         let selected = plan.elements / plan.tiles().max(1);
         let cost = tile_bytes.min(selected.saturating_mul(LONGEST_GAP)).max(selected.saturating_mul(plan.sizes.memory));
-        self.reserve();
+        let mut executor = self.executor;
+        if let Some(range) = self.written_range() {
+            self.file.reserve(&range);
+            executor.settings.no_tpool |= plan.is_plain_run_in_memory() && self.file.serialises_writes();
+        }
         let task = |workspace: &mut Workspace, items| self.run_parts(workspace, items, parts);
-        self.executor.for_each(plan.tiles() * parts, cost / parts, || {}, &task)
+        executor.for_each(plan.tiles() * parts, cost / parts, || {}, &task)
     }
 
-    /// Reserves the space of a write that fills one range of contiguous storage.
-    fn reserve(&self) {
+    /// The range of contiguous storage that a write fills, if it is one.
+    fn written_range(&self) -> Option<Range<u64>> {
         let (plan, mut range) = (&self.plan, None);
-        let (Direction::Write, Placement::Contiguous(Some(_))) = (plan.direction, &self.placement) else { return };
+        let (Direction::Write, Placement::Contiguous(Some(_))) = (plan.direction, &self.placement) else { return None };
         for tile in [0, plan.tiles() - 1] {
-            let Ok(Some(address)) = self.address(tile) else { return };
+            let address = self.address(tile).ok()??;
             plan.moves(tile, &mut |each| {
                 range.get_or_insert(address + each.stored..0).end = address + each.stored_end(plan.sizes);
             });
         }
-        if let Some(range) = range.filter(|range| range.end - range.start == plan.elements * plan.sizes.stored) {
-            self.file.reserve(&range);
-        }
+        range.filter(|range| range.end - range.start == plan.elements * plan.sizes.stored)
     }
 
     fn run_parts(&self, workspace: &mut Workspace, items: Range<u64>, parts: u64) -> Result<(), TransferError> {

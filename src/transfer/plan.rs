@@ -114,6 +114,11 @@ impl Plan {
         self.buffer.0.wrapping_add(each.memory as usize)
     }
 
+    /// Whether the memory selection is one run of elements in their stored form.
+    pub(super) fn is_plain_run_in_memory(&self) -> bool {
+        self.conversion.is_copy() && self.memory.contiguous().is_some()
+    }
+
     /// Where a full tile is in the user's buffer, if it is there in one piece and in its stored form.
     pub(super) fn tile_in_memory(&self, tile: u64) -> Option<*mut u8> {
         let elements = self.grid.tile_elements();
