@@ -6,7 +6,7 @@ use std::ffi::{c_int, c_uint};
 use super::{Native, Reason};
 use crate::host::abi::{self, Ptr};
 use crate::host::check;
-use crate::io::File;
+use crate::io::{File, Stamp};
 
 /// What stays the same for as long as a file is open.
 #[derive(Clone, Copy, Debug)]
@@ -51,24 +51,28 @@ pub(super) fn intent(native: &Native) -> Result<c_uint, Reason> {
     if flags & (abi::H5F_ACC_SWMR_READ | abi::H5F_ACC_SWMR_WRITE) == 0 { Ok(flags) } else { Err(Reason::Swmr) }
 }
 
-/// Whether every ID of the file is this connector's.
-pub(super) fn is_ours_alone(native: &Native) -> bool {
-    let (mut ids, mut count, mut name) = ([0; 16], 0, [0_u8; 8]);
-    let list = abi::ObjectIdsArgs {
-        types: abi::H5F_OBJ_FILE,
-        max_objs: ids.len(),
-        oid_list: ids.as_mut_ptr(),
-        count: &raw mut count,
-    };
-    let mut args = abi::Op { op_type: abi::H5VL_FILE_GET_OBJ_IDS, args: list };
-    // SAFETY: the arguments describe `ids`, and `name` has the length that is passed.
-    unsafe {
-        native.under.file_get(native.location().0, (&raw mut args).cast(), native.dxpl, std::ptr::null_mut()) >= 0
-            && count < ids.len()
-            && ids[..count].iter().all(|&id| {
-                (native.host().api.H5VLget_connector_name)(id, name.as_mut_ptr().cast(), name.len()) >= 0
-                    && name.starts_with(crate::vol::NAME.to_bytes_with_nul())
-            })
+/// Two equal ones mean that no chunk of the file was written or deleted in between.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Fingerprint {
+    stamp: Stamp,
+    /// Deleting a chunk writes nothing until the next flush, but changes one of these.
+    allocated: usize,
+    free: u64,
+}
+
+impl Fingerprint {
+    /// `None` if a change might not show.
+    pub(super) fn of(native: &Native, file: File) -> Option<Self> {
+        let mut fingerprint = Self { stamp: file.stamp()?, allocated: 0, free: 0 };
+        let image =
+            abi::FileImageArgs { buf_size: 0, buf: std::ptr::null_mut(), image_len: &raw mut fingerprint.allocated };
+        // SAFETY: without a buffer, the first operation only gives a length. The second takes a pointer to its answer.
+        let asked = unsafe {
+            native
+                .file_optional(abi::H5VL_NATIVE_FILE_GET_FILE_IMAGE, image)
+                .and_then(|()| native.file_optional(abi::H5VL_NATIVE_FILE_GET_FREE_SPACE, &raw mut fingerprint.free))
+        };
+        asked.inspect_err(|_| native.host().clear_errors()).ok().map(|()| fingerprint)
     }
 }
 

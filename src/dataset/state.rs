@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::description::Description;
 use super::enlarge::NativeCache;
+use super::file::Fingerprint;
 use super::index::Walk;
 use super::native::Key;
 use super::region::Region;
 use super::selection::Outline;
-use super::{Native, Reason, file, index, route};
-use crate::io::{File, Stamp, lock};
+use super::{Native, Reason, index, route};
+use crate::io::lock;
 use crate::space::Space;
 use crate::transfer::cache::{Shelf, Slot};
 use crate::transfer::{ChunkId, ChunkIndex, Grid};
@@ -39,8 +40,8 @@ pub(super) struct State {
 #[derive(Default)]
 struct View {
     extent: Option<Space>,
-    /// In a writable file: the file's stamp when the view was begun.
-    stamp: Option<Stamp>,
+    /// In a writable file: the file's fingerprint when the view was begun.
+    fingerprint: Option<Fingerprint>,
     index: Option<Arc<ChunkIndex>>,
     shelf: Option<Arc<Shelf>>,
     /// What the index would have saved so far.
@@ -78,16 +79,15 @@ impl Dataset {
     /// Puts HDF5's dirty chunks into the file, and drops the view unless the file is as it was.
     ///
     /// Our own callbacks see most changes, but not those through a virtual dataset or through a handle of another
-    /// connector. So in a writable file the file system is the witness. It sees a change of extent only once that is flushed, so
-    /// nothing is kept while such a handle is open.
+    /// connector. So in a writable file the file itself is the witness.
     pub(super) fn catch_up(&self, native: &Native) -> Result<(), Reason> {
         if self.description.file.is_writable {
             native.flush_chunks()?;
-            let stamp = self.description.file.descriptor.filter(|_| file::is_ours_alone(native)).and_then(File::stamp);
+            let fingerprint = self.description.file.descriptor.and_then(|file| Fingerprint::of(native, file));
             let mut state = self.state();
             state.left_to_native = None;
-            if stamp.is_none() || stamp != state.view.stamp {
-                state.view = View { extent: state.view.extent.take(), stamp, ..View::default() };
+            if fingerprint.is_none() || fingerprint != state.view.fingerprint {
+                state.view = View { extent: state.view.extent.take(), fingerprint, ..View::default() };
             }
         }
         Ok(())

@@ -35,7 +35,6 @@ pub(crate) const H5I_DATASPACE: c_int = 4;
 pub(crate) const H5I_DATASET: c_int = 5;
 
 pub(crate) const H5F_ACC_RDWR: c_uint = 0x01;
-pub(crate) const H5F_OBJ_FILE: c_uint = 0x01;
 pub(crate) const H5F_ACC_SWMR_WRITE: c_uint = 0x20;
 pub(crate) const H5F_ACC_SWMR_READ: c_uint = 0x40;
 
@@ -99,10 +98,11 @@ pub(crate) const H5VL_FILE_GET_FAPL: c_int = 1;
 pub(crate) const H5VL_FILE_GET_FCPL: c_int = 2;
 pub(crate) const H5VL_FILE_GET_FILENO: c_int = 3;
 pub(crate) const H5VL_FILE_GET_INTENT: c_int = 4;
-pub(crate) const H5VL_FILE_GET_OBJ_IDS: c_int = 7;
 pub(crate) const H5VL_FILE_REOPEN: c_int = 1;
 pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
+pub(crate) const H5VL_NATIVE_FILE_GET_FILE_IMAGE: c_int = 1;
+pub(crate) const H5VL_NATIVE_FILE_GET_FREE_SPACE: c_int = 3;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
@@ -175,13 +175,12 @@ pub(crate) struct FileByNameArgs {
     pub(crate) accessible: *mut bool,
 }
 
-/// `H5VL_file_get_obj_ids_args_t`
+/// `H5VL_native_file_get_file_image_t`
 #[repr(C)]
-pub(crate) struct ObjectIdsArgs {
-    pub(crate) types: c_uint,
-    pub(crate) max_objs: usize,
-    pub(crate) oid_list: *mut Hid,
-    pub(crate) count: *mut usize,
+pub(crate) struct FileImageArgs {
+    pub(crate) buf_size: usize,
+    pub(crate) buf: Ptr,
+    pub(crate) image_len: *mut usize,
 }
 
 /// `H5VL_object_get_args_t::args.get_name`

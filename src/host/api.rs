@@ -122,7 +122,6 @@ required! {
     H5VLcopy_connector_info: unsafe extern "C" fn(Hid, &mut Ptr, Ptr) -> Herr,
     H5VLfind_opt_operation: unsafe extern "C" fn(c_int, Str, &mut c_int) -> Herr,
     H5VLfree_connector_info: unsafe extern "C" fn(Hid, Ptr) -> Herr,
-    H5VLget_connector_name: unsafe extern "C" fn(Hid, *mut c_char, usize) -> isize,
     H5VLget_value: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5VLregister_connector: extern "C" fn(&'static Class, Hid) -> Hid,
     H5VLregister_connector_by_value: extern "C" fn(c_int, Hid) -> Hid,

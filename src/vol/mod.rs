@@ -37,7 +37,7 @@ use std::ffi::{CStr, c_int};
 
 use crate::host::abi::{self, Class};
 
-pub(crate) const NAME: &CStr = c"bypass";
+const NAME: &CStr = c"bypass";
 const VALUE: c_int = 518;
 
 /// The class table for the host in slot `H`.

@@ -136,10 +136,7 @@ fn partial_arguments() -> Vec<Layout> {
             op_type, args.buf_size as "args.get_name.buf_size", args.buf as "args.get_name.buf",
             args.name_len as "args.get_name.name_len"
         }
-        Op<ObjectIdsArgs> = "H5VL_file_get_args_t" {
-            op_type, args.types as "args.get_obj_ids.types", args.max_objs as "args.get_obj_ids.max_objs",
-            args.oid_list as "args.get_obj_ids.oid_list", args.count as "args.get_obj_ids.count"
-        }
+        FileImageArgs = "H5VL_native_file_get_file_image_t" { buf_size, buf, image_len }
         Op<ExecTimeArgs> = "H5VL_request_specific_args_t" {
             op_type, args.exec_ts as "args.get_exec_time.exec_ts", args.exec_time as "args.get_exec_time.exec_time"
         }

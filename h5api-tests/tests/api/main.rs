@@ -9,6 +9,8 @@ mod chunks;
 mod class_table;
 mod coherence;
 mod conversions;
+mod corners;
+mod costs;
 mod durability;
 mod faults;
 mod files;

@@ -35,7 +35,7 @@ const ADDRESS_FIELD: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Way {
     Index,
-    /// Two chunks of many do not pay for an index, so HDF5 is asked for them. One alone would be left to it.
+    /// One chunk of many does not pay for an index, so HDF5 is asked for it.
     Fetch,
     /// The core driver has no descriptor to read from.
     Core,
@@ -53,9 +53,15 @@ impl Way {
     }
 
     fn transfer(self, chunk: u64) -> Transfer {
-        let upper = origin(chunk.checked_sub(GRID).unwrap_or(chunk));
-        if self == Self::Fetch { Transfer::of(block(&upper, &[2 * SIDE, SIDE])) } else { Transfer::whole() }
+        if self == Self::Fetch { Transfer::of(block(&origin(chunk), &[SIDE; 2])) } else { Transfer::whole() }
     }
+}
+
+/// With `route=auto` a handle's first small read is left to HDF5, so one is spent here, on a chunk other than the victim.
+fn open(access: &Access, path: &Path, victim: u64) -> Dataset {
+    let dataset = access.open(path).dataset(DATA);
+    let _ = dataset.try_read(&Transfer::of(block(&origin((victim + 1) % (GRID * GRID)), &[1, 1])));
+    dataset
 }
 
 fn origin(chunk: u64) -> [u64; 2] {
@@ -118,10 +124,13 @@ fn assert_refused(path: &Path, way: Way, cause: &str, context: &str) {
         cap_memory_and_time();
         let sound =
             if way == Way::Fetch { way.transfer(0) } else { Transfer::of(block(&[0, 0], &[SIDE, GRID * SIDE])) };
-        assert_reads_match_by(Route::Direct, &way.access(), path, &[sound]);
+        let expected = Access::native().open(path).dataset(DATA).read(&sound);
+        let dataset = open(&way.access(), path, VICTIM);
+        assert_same(&assert_direct(|| dataset.read(&sound)), &expected, "the sound chunks");
+        drop(dataset);
         // Only chunks that come from the index are loaded by the connector itself.
         assert_eq!(statistics()["io_backend"] != "none", way == Way::Index);
-        let error = way.access().open(path).dataset(DATA).try_read(&way.transfer(VICTIM)).map(drop).unwrap_err();
+        let error = open(&way.access(), path, VICTIM).try_read(&way.transfer(VICTIM)).map(drop).unwrap_err();
         error.assert_mentions(cause);
         let peak: u64 = status_field("/proc/self".as_ref(), "VmHWM").parse().unwrap();
         assert!(peak < 200 << 10, "{peak} KiB of memory were used");
@@ -198,12 +207,12 @@ enum Outcome {
 }
 
 /// Reads in a process of its own, because HDF5 itself may crash on a damaged file.
-fn outcome(path: &Path, access: &Access, transfer: &Transfer) -> (Outcome, bool) {
+fn outcome(path: &Path, access: &Access, way: Way, victim: u64) -> (Outcome, bool) {
     let report = path.with_extension("outcome");
     let reader = Fork::run(|| {
         cap_memory_and_time();
-        let dataset = access.open(path).dataset(DATA);
-        let (read, counts) = counted(|| dataset.try_read(transfer));
+        let dataset = open(access, path, victim);
+        let (read, counts) = counted(|| dataset.try_read(&way.transfer(victim)));
         fs::write(&report, [&[u8::from(counts.is_direct())], &read.unwrap_or_default()[..]].concat()).unwrap();
     });
     let status = reader.wait();
@@ -224,8 +233,8 @@ fn bad_filter_parameters_give_the_native_result() {
         for (at, value, is_direct) in widths.into_iter().chain([(level, 10, false), (level, u32::MAX, false)]) {
             let path = image.patched(at, &value.to_le_bytes()).save(sandbox);
             for way in Way::ALL {
-                let (expected, _) = outcome(&path, &Access::native(), &way.transfer(VICTIM));
-                let actual = outcome(&path, &way.access(), &way.transfer(VICTIM));
+                let (expected, _) = outcome(&path, &Access::native(), way, VICTIM);
+                let actual = outcome(&path, &way.access(), way, VICTIM);
                 assert!(actual == (expected, is_direct), "{way:?}, {value} at byte {at}");
             }
         }
@@ -251,9 +260,8 @@ fn assert_flips_are_harmless(count: u64, region: fn(&Image, u64, &mut Rng) -> Ra
             let flip = if rng.bool() { 1 << rng.u8(..8) } else { rng.u8(1..) };
             let path = image.patched(at, &[image.0[at] ^ flip]).save(sandbox);
 
-            let transfer = Way::ALL[way].transfer(chunk);
-            let (actual, is_direct) = outcome(&path, &accesses[way], &transfer);
-            let failure = match (actual, outcome(&path, &native, &transfer).0) {
+            let (actual, is_direct) = outcome(&path, &accesses[way], Way::ALL[way], chunk);
+            let failure = match (actual, outcome(&path, &native, Way::ALL[way], chunk).0) {
                 (Outcome::Death(_), Outcome::Death(_)) => continue,
                 (Outcome::Death(status), _) => status.to_string(),
                 (Outcome::Data(actual), Outcome::Data(expected)) if is_direct && actual != expected => {

@@ -190,7 +190,9 @@ fn a_failed_call_returns_only_when_the_workers_are_done_with_its_buffer() {
             // Compressed chunks are stored by the caller alone.
             if workload.name != "compressed" {
                 let fault = Fault::FailBesideOthers.inject(descriptor_of(&file));
-                let write = || (dataset.try_write(&Transfer::whole(), &buffer), fault.calls_under_way());
+                // Without a conversion, one thread may be enough.
+                let swapped = Transfer::whole().typed(*H5T_STD_I32BE);
+                let write = || (dataset.try_write(&swapped, &buffer), fault.calls_under_way());
                 let (written, under_way) = assert_direct(write);
                 assert_eq!((written.is_err(), under_way), (true, 0), "writing {}", workload.name);
             }
