@@ -90,7 +90,11 @@ def application_threads(bench: Bench) -> Rows:
         for mode, what in (modes | {"datasets": "two datasets", "files": "two files"}).items():
             readers = [(mode, {}), (mode, with_connector(bench.plugin, no_tpool="true")), ("pread", {})]
             rounds = [
-                [float(subprocess.check_output([program, bench.data, how, n], env=env)) for how, env in readers for n in "12"]
+                [
+                    float(subprocess.check_output([program, bench.data, how, n], env=env))
+                    for how, env in readers
+                    for n in "12"
+                ]
                 for _ in range(bench.rounds)
             ]
             best = [min(side) for side in zip(*rounds, strict=True)]
@@ -108,7 +112,6 @@ def growth(bench: Bench) -> Rows:
 
 def serial_fractions(bench: Bench) -> Rows:
     yield ["workload", "1 thread ms", "serial ms", "serial fraction", "bound on 64 cores"]
-    units = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
     for name in [
         "contiguous",
         "chunked",
@@ -120,11 +123,10 @@ def serial_fractions(bench: Bench) -> Rows:
         "write-chunked",
         "write-gzip",
     ]:
-        alone, logged = bench.best(name, bench.bypass(nthreads=1), bench.bypass(nthreads=1, log="debug"))
+        alone, logged = bench.best(name, bench.bypass(nthreads=1), bench.bypass(nthreads=1, log="trace"))
         # A write's start includes its encoding, so only the storing counts.
-        span = "store" if name.startswith("write") else "start"
-        spans = re.findall(rf"\b{span}: \S+ close time.busy=([\d.]+)(\S+)", logged.log.split("end of job")[0])
-        serial = sum(float(amount) * units[unit] for amount, unit in spans)
+        step = "store" if name.startswith("write") else "(?:import|start)"
+        serial = sum(map(float, re.findall(rf'step="{step}" seconds=(\S+)', logged.log.split("end of job")[0])))
         fraction = min(serial / alone.seconds, 1)
         yield [
             name,

@@ -13,6 +13,7 @@ pub mod id;
 mod info_string;
 mod io;
 mod lock;
+mod log;
 mod settings;
 pub mod space;
 mod statistics;

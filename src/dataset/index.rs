@@ -7,6 +7,7 @@ use super::native::Lookup;
 use super::{Native, Reason};
 use crate::host::abi;
 use crate::io::Buffer;
+use crate::log::Step;
 use crate::space::Space;
 use crate::transfer::{ChunkId, ChunkIndex, Grid, Stored};
 
@@ -16,7 +17,7 @@ pub(super) fn build(
     grid: &Grid,
     maxima: &[u64],
 ) -> Result<ChunkIndex, Reason> {
-    let _span = tracing::debug_span!("index", chunks = grid.tiles()).entered();
+    let _step = Step::new("index");
     let rank = grid.dims().len();
     let swizzle = Swizzle::detect(native, grid, maxima)?;
     let (mut chunks, mut corrected, mut has_room) = (Vec::<(ChunkId, Stored)>::new(), vec![0; rank], true);

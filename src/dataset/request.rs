@@ -16,6 +16,7 @@ use super::{Catalog, Native, Open, Reason, Transfer, file};
 use crate::host::abi::{self, Hid, Ptr};
 use crate::host::{self, Host, Owned};
 use crate::lock::Lock;
+use crate::log::Step;
 use crate::settings::Route;
 use crate::space::Space;
 use crate::transfer::convert::Conversion;
@@ -159,6 +160,7 @@ impl<'a> Request<'a> {
     }
 
     fn import(&'a self, selection: HostSpace<'_>, outline: &Outline) -> Result<Transfer<'a>, Reason> {
+        let _step = Step::new("import");
         let dataset = self.catalog.describe(self.open, &self.native)?;
         if dataset.description.file.is_writable {
             file::intent(&self.native)?;

@@ -7,6 +7,7 @@ use super::{Reason, Stop, Transfer};
 use crate::host::abi::{self, Hid};
 use crate::host::{self, Owned};
 use crate::io::Buffer;
+use crate::log::Step;
 use crate::space::{SelectionKind, SetOp, Slab, Space};
 use crate::transfer::{Base, ChunkFault, ChunkId, Direction, Encoding, Grid, Piece, TransferError};
 
@@ -225,7 +226,7 @@ impl Store<'_> {
     /// HDF5's chunk write mishandles a change of filter mask twice over. It records the new mask only if the size
     /// changes too, and it goes on remembering the old one until it looks up another chunk.
     fn put(&mut self, piece: &Piece, old: Old) -> Result<(), Stop> {
-        let _span = tracing::debug_span!("store").entered();
+        let _step = Step::new("store");
         let (native, id, bytes) =
             (&self.transfer.native, self.encoding.plan.chunk(piece.tile), self.encoding.result(piece));
         let (mask_may_change, size_may_stay) = match old {

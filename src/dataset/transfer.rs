@@ -10,6 +10,7 @@ use super::state::Dataset;
 use super::{Arguments, Native, Pass, Reason, Request};
 use crate::host::{self, Failure, abi};
 use crate::lock::Guard;
+use crate::log::Step;
 use crate::settings::Route;
 use crate::space::Space;
 use crate::transfer::convert::Conversion;
@@ -67,7 +68,7 @@ impl Transfer<'_> {
     /// # Safety
     /// The request's buffer must be as `H5Dread` or `H5Dwrite` requires, until the job that this gives has run.
     pub(crate) unsafe fn start(mut self) -> Result<Started, Stop> {
-        let _span = tracing::debug_span!("start").entered();
+        let _step = Step::new("start");
         // An earlier dataset of the same call may have changed things.
         self.request.catalog.settle();
         let started = match self.request.direction {

@@ -6,9 +6,6 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, Once};
 
-use tracing_subscriber::fmt::format::FmtSpan;
-use tracing_subscriber::layer::SubscriberExt;
-
 use super::connector::Connector;
 use crate::host::Host;
 use crate::io::{fork, lock, pool};
@@ -28,13 +25,8 @@ pub(super) fn adopt(connector: &Connector, settings: ProcessSettings) {
     if let Some(path) = settings.stats {
         *lock(&STATISTICS_FILE) = Some(path);
     }
-    if let Some(filter) = settings.log.filter(|_| !tracing::dispatcher::has_been_set()) {
-        let log = tracing_subscriber::fmt::layer()
-            .with_writer(std::io::stderr)
-            .with_thread_ids(true)
-            .with_span_events(FmtSpan::CLOSE);
-        // This fails only if another thread was quicker.
-        let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(log).with(filter));
+    if let Some(filter) = settings.log {
+        crate::log::start(filter);
     }
 }
 
