@@ -52,6 +52,7 @@ fn handles_share_decoded_chunks() {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn two_threads_that_want_one_chunk_decode_it_once() {
     let sandbox = Sandbox::new();
     let path = sandbox.file_with(&movie());

@@ -108,6 +108,7 @@ fn write_multi_may_name_one_dataset_twice() {
 }
 
 #[test]
+#[cfg_attr(not(thread_safe), ignore = "needs a thread-safe host")]
 fn threads_that_write_disjoint_parts_of_one_chunk_lose_nothing() {
     const THREADS: u64 = 4;
     const CHUNKS: u64 = 40;
