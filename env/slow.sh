@@ -32,7 +32,7 @@ require_tests() {
 
 step_hosts() {
     api_tests 1.14.4-threadsafe
-    api_tests 1.14.6-plain
+    api_tests 1.14.6-plain -- --test-threads=1
 }
 
 # run_ranks OUTPUT [VARIABLE=VALUE ...]
