@@ -31,9 +31,10 @@ cargo test --quiet --locked
 say "building the connector"
 build_plugin
 
+# The API tests share the counters of one process, and so take turns in any case.
 for host in $DEFAULT_HOSTS; do
     say "API tests on HDF5 $host"
-    HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests
+    HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests -- --test-threads=1
 done
 
 say "h5py, netCDF4 and PyTables"

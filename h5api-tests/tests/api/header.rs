@@ -6,6 +6,14 @@ use crate::support::*;
 
 const HEADER: &str = include_str!("../../../plugin/include/H5VLbypass.h");
 
+fn symbols(which: &str) -> String {
+    // A child started during another test would inherit the locks on its files.
+    let _turn = Sandbox::new();
+    let output = Command::new("nm").args(["--dynamic", which]).arg(plugin::path()).output().unwrap();
+    assert!(output.status.success(), "{}", child::report(&output));
+    String::from_utf8(output.stdout).unwrap()
+}
+
 #[test]
 fn the_library_exports_the_header_and_the_plugin_interface_and_nothing_else() {
     let prototypes = HEADER.lines().filter(|line| line.starts_with(char::is_alphabetic) && line.ends_with(");"));
@@ -13,16 +21,13 @@ fn the_library_exports_the_header_and_the_plugin_interface_and_nothing_else() {
         prototypes.map(|line| line.split('(').next().unwrap().rsplit([' ', '*']).next().unwrap()).collect();
     expected.extend(["H5PLget_plugin_type", "H5PLget_plugin_info"]);
 
-    let output = Command::new("nm").args(["--dynamic", "--defined-only"]).arg(plugin::path()).output().unwrap();
-    assert!(output.status.success(), "{}", child::report(&output));
-    let listing = String::from_utf8(output.stdout).unwrap();
+    let listing = symbols("--defined-only");
     assert_eq!(listing.lines().map(|line| line.rsplit(' ').next().unwrap()).collect::<BTreeSet<_>>(), expected);
 }
 
 #[test]
 fn the_library_needs_no_symbol_of_any_one_libhdf5() {
-    let output = Command::new("nm").args(["--dynamic", "--undefined-only"]).arg(plugin::path()).output().unwrap();
-    let listing = String::from_utf8(output.stdout).unwrap();
+    let listing = symbols("--undefined-only");
     assert!(listing.contains("dlsym") && !listing.contains(" H5"), "{listing}");
 }
 
