@@ -113,7 +113,7 @@ impl<'a> Request<'a> {
             width,
             extent: outline.extent(),
             span: span.end - span.start,
-            rows: (elements % row == 0).then_some(elements / row),
+            rows: elements.is_multiple_of(row).then_some(elements / row),
         };
         let verdict = if size.is_trivial() {
             Err(Reason::Small)

@@ -59,7 +59,9 @@ pub(super) unsafe fn run(
         stand_back(connector);
     }
     let call = Call::enter(connector, Access::Shared)?;
-    let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun: false };
+    // Starting a write may already give HDF5 one of its elements.
+    let has_begun = direction == Direction::Write;
+    let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun };
     let outcome = match arrays.count {
         0 => Err(Error::new(Failure::BadValue, "no datasets were given")),
         1 => operation.single(&*connector.handle(*arrays.handles)?, arrays.at(0)),
