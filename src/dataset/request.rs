@@ -45,6 +45,8 @@ pub(crate) struct Request<'a> {
     pub(crate) executor: Executor,
     /// The size of the selection in memory, once that is known.
     pub(crate) bytes: Cell<u64>,
+    /// Set if starting a write has stored some of it, which rules out cancelling the rest.
+    pub(crate) has_stored: Cell<bool>,
 }
 
 impl<'a> Request<'a> {

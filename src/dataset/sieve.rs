@@ -55,6 +55,7 @@ impl Transfer<'_> {
 
     /// Writes the selection's element number `ordinal`, which is at `at`, through the native connector.
     pub(super) fn write_element(&self, plan: &Plan, ordinal: u64, at: &[u64]) -> host::Result<()> {
+        self.request.has_stored.set(true);
         // A copy, as HDF5 may have been allowed to convert in place.
         let mut element = plan.element_in_memory(ordinal).to_vec();
         // SAFETY: this is one element of the memory type.

@@ -48,12 +48,12 @@ fn a_huge_sparse_array_index_is_never_walked() {
 fn updating_the_same_chunks_again_and_again_is_left_to_the_cache_of_hdf5() {
     let sandbox = Sandbox::new();
     let path = sandbox.file_with(&Spec::ints(&[512, 256]).chunked(&[64, 64]).compressed());
-    let (dataset, patch) = (auto().open_writable(&path).dataset(DATA), rows(0, 256, 256));
-    dataset.read(&patch);
-    assert_direct(|| dataset.write_sample(&patch, 0));
+    let (dataset, half) = (auto().open_writable(&path).dataset(DATA), rows(0, 256, 256));
+    dataset.read(&half);
+    assert_direct(|| dataset.write_sample(&half, 0));
     for seed in 1..5 {
-        let written = assert_native("native_cache", || dataset.write_sample(&patch, seed));
-        assert_same(&assert_native("native_cache", || dataset.read(&patch)), &written, "the patch");
+        let written = assert_native("native_cache", || dataset.write_sample(&half, seed));
+        assert_same(&assert_native("native_cache", || dataset.read(&half)), &written, "the upper half");
     }
 }
 

@@ -45,6 +45,7 @@ impl Operation {
             }
         };
         self.count_direct(request);
+        self.has_begun |= request.has_stored.get();
         let Started::Pending(job, pass) = started else {
             self.has_begun = true;
             return Ok(None);

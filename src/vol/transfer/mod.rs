@@ -59,9 +59,7 @@ pub(super) unsafe fn run(
         stand_back(connector);
     }
     let call = Call::enter(connector, Access::Shared)?;
-    // Starting a write may already give HDF5 one of its elements.
-    let has_begun = direction == Direction::Write;
-    let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun };
+    let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun: false };
     let outcome = match arrays.count {
         0 => Err(Error::new(Failure::BadValue, "no datasets were given")),
         1 => operation.single(&*connector.handle(*arrays.handles)?, arrays.at(0)),
@@ -103,6 +101,7 @@ impl Operation {
             is_outermost: self.call.is_outermost(),
             executor: Executor { settings: handle.context.settings, statistics: &connector.statistics },
             bytes: Cell::new(0),
+            has_stored: Cell::new(false),
         })
     }
 
