@@ -1,5 +1,6 @@
 """Failures look as they do without the connector, since the packages pick exceptions from HDF5's error stack."""
 
+import gc
 import re
 
 import h5py
@@ -21,8 +22,13 @@ def folder(tmp_path):
 
 def failure(function, *arguments):
     """The type, errno and message of what `function` raises, less the parts that differ from run to run."""
-    with pytest.raises(Exception) as caught:
-        function(*arguments)
+    # With or without the connector, h5py reads freed text if a collection closes an object while it words an error.
+    gc.disable()
+    try:
+        with pytest.raises(Exception) as caught:
+            function(*arguments)
+    finally:
+        gc.enable()
     message = re.sub(r"time = .*?\n|0x[0-9a-f]+|file descriptor = \d+", "", str(caught.value))
     return caught.type.__name__, getattr(caught.value, "errno", None), message
 
