@@ -12,7 +12,7 @@ use super::native::Lookup;
 use super::{Reason, Started, Stop, Transfer, route};
 use crate::io::Buffer;
 use crate::settings::{IoMode, Route};
-use crate::transfer::{ChunkFault, ChunkId, ChunkIndex, Codec, Decoding, Fetched, Job, Placement, Plain, Plan, Source};
+use crate::transfer::{ChunkId, ChunkIndex, Codec, Decoding, Fetched, Job, Placement, Plain, Plan, Source};
 
 impl Transfer<'_> {
     pub(super) fn read(&self) -> Result<Started, Stop> {
@@ -117,14 +117,12 @@ impl Transfer<'_> {
 
     fn fetch(&self, decoding: &Decoding, id: ChunkId) -> Result<Option<(Buffer, u32)>, Stop> {
         let (grid, mut bytes) = (&decoding.plan.grid, Buffer::default());
-        let (origin, most) = (grid.origin(id), decoding.codec.pipeline.max_stored_bytes() as u64);
+        let origin = grid.origin(id);
         match self.native.look_up(&origin)? {
             Lookup::NoStorage => Ok(self.require_plain_fill().map(|()| None)?),
             Lookup::Missing => Ok(None),
-            Lookup::Size(size) if size > most => {
-                Err(self.failure(&grid.fault(id, ChunkFault::Size { actual: size, most })))
-            }
             Lookup::Size(size) => {
+                self.check_size(grid, id, size, decoding.codec.pipeline.max_stored_bytes())?;
                 Ok(self.native.read_chunk(&origin, size, &mut bytes, true)?.map(|mask| (bytes, mask)))
             }
         }

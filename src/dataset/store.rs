@@ -9,7 +9,7 @@ use crate::host::{self, Owned};
 use crate::io::Buffer;
 use crate::log::Step;
 use crate::space::{SelectionKind, SetOp, Slab, Space};
-use crate::transfer::{Base, ChunkFault, ChunkId, Direction, Encoding, Grid, Piece, TransferError};
+use crate::transfer::{Base, ChunkId, Direction, Encoding, Grid, Piece, TransferError};
 
 /// What a chunk is replacing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -216,11 +216,7 @@ impl Store<'_> {
             .codec
             .as_ref()
             .map_or(self.encoding.plan.tile_bytes(), |codec| codec.pipeline.max_stored_bytes());
-        if size <= most as u64 {
-            Ok(size)
-        } else {
-            Err(self.transfer.failure(&self.grid().fault(id, ChunkFault::Size { actual: size, most: most as u64 })))
-        }
+        self.transfer.check_size(self.grid(), id, size, most).map(|()| size)
     }
 
     /// HDF5's chunk write mishandles a change of filter mask twice over. It records the new mask only if the size

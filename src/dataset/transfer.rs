@@ -14,7 +14,7 @@ use crate::log::Step;
 use crate::settings::Route;
 use crate::space::Space;
 use crate::transfer::convert::Conversion;
-use crate::transfer::{Codec, Direction, Grid, Job, Plan, TransferError, UserBuffer};
+use crate::transfer::{ChunkFault, ChunkId, Codec, Direction, Grid, Job, Plan, TransferError, UserBuffer};
 
 /// A request that can go direct, as far as can be told without touching the file.
 pub(crate) struct Transfer<'a> {
@@ -145,6 +145,12 @@ impl Transfer<'_> {
             return Stop::Native(Reason::Filter);
         }
         Stop::Failed(self.request.direction.failure(&self.native.name(), error))
+    }
+
+    /// Refuses a stored size above `most`, before any memory is taken for the chunk.
+    pub(super) fn check_size(&self, grid: &Grid, id: ChunkId, size: u64, most: usize) -> Result<(), Stop> {
+        let most = most as u64;
+        if size <= most { Ok(()) } else { Err(self.failure(&grid.fault(id, ChunkFault::Size { actual: size, most }))) }
     }
 
     /// Where contiguous storage starts, if it is allocated and all inside the file.
