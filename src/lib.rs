@@ -6,6 +6,7 @@
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
 compile_error!("the connector runs on 64-bit Linux only");
 
+mod convert;
 mod dataset;
 mod filter;
 mod host;

@@ -5,9 +5,10 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::OnceLock;
 
 use tracing_subscriber::filter::Targets;
+
+use crate::io::usable_cpus;
 
 const PREFIX: &str = "BYPASS_VOL_";
 const MOST_THREADS: u64 = 1024;
@@ -69,12 +70,6 @@ impl Settings {
     pub(crate) fn threads(&self) -> usize {
         if self.no_tpool { 1 } else { self.nthreads }
     }
-}
-
-/// The CPUs that affinity and the cgroup's quota leave this process.
-pub(crate) fn usable_cpus() -> usize {
-    static CPUS: OnceLock<usize> = OnceLock::new();
-    *CPUS.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 /// A setting that cannot be used.

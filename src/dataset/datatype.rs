@@ -3,9 +3,9 @@
 use std::ffi::c_uint;
 
 use super::Reason;
+use crate::convert::{Conversion, HostTraits, Member, Order, Type};
 use crate::host::abi::{self, Hid};
 use crate::host::{Global, Host, Owned, check};
-use crate::transfer::convert::{Conversion, HostTraits, Member, Order, Type};
 
 /// Types nested deeper than this are left to HDF5.
 const DEEPEST: usize = 16;

@@ -13,13 +13,13 @@ use super::route::{self, Chunks, Size};
 use super::selection::{self, HostSpace, Outline};
 use super::state::Dataset;
 use super::{Catalog, Native, Open, Reason, Transfer, file};
+use crate::convert::Conversion;
 use crate::host::abi::{self, Hid, Ptr};
 use crate::host::{self, Host, Owned};
 use crate::lock::Lock;
 use crate::log::Step;
 use crate::settings::Route;
 use crate::space::Space;
-use crate::transfer::convert::Conversion;
 use crate::transfer::{Direction, Executor};
 
 /// What the program passed for one dataset.

@@ -8,12 +8,12 @@ use super::dxpl::Options;
 use super::region::{self, Region};
 use super::state::Dataset;
 use super::{Arguments, Native, Pass, Reason, Request};
+use crate::convert::Conversion;
 use crate::host::{self, Failure, abi};
 use crate::lock::Guard;
 use crate::log::Step;
 use crate::settings::Route;
 use crate::space::Space;
-use crate::transfer::convert::Conversion;
 use crate::transfer::{ChunkFault, ChunkId, Codec, Direction, Grid, Job, Plan, TransferError, UserBuffer};
 
 /// A request that can go direct, as far as can be told without touching the file.

@@ -34,6 +34,12 @@ impl Error {
     pub(crate) fn new(failure: Failure, message: impl Display) -> Self {
         Self::Own(failure, message.to_string().into())
     }
+
+    pub(crate) fn of_panic(panic: &(dyn std::any::Any + Send)) -> Self {
+        let message =
+            panic.downcast_ref::<&str>().copied().or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+        Self::new(Failure::Other, format_args!("internal error: {}", message.unwrap_or("panic")))
+    }
 }
 
 impl From<crate::id::IdError> for Error {

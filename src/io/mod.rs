@@ -1,6 +1,7 @@
 //! Moving bytes: io_uring, plain system calls, mapped windows, and the threads that share the work.
 
 mod buffer;
+mod cpus;
 mod file;
 pub(crate) mod fork;
 pub(crate) mod pool;
@@ -10,6 +11,7 @@ mod window;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use buffer::Buffer;
+pub(crate) use cpus::usable_cpus;
 pub(crate) use file::{File, Stamp};
 pub(crate) use ring::{Read, Reader};
 pub(crate) use window::Mapping;

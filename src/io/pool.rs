@@ -8,8 +8,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::fork::PerProcess;
-use super::lock;
-use crate::settings::usable_cpus;
+use super::{lock, usable_cpus};
 
 /// How long a thread watches for news before it sleeps. Waking it takes about as long, and a loop of requests
 /// usually brings the next one sooner.

@@ -10,8 +10,8 @@ use super::batch::Lists;
 use super::shares::Shares;
 use crate::filter::Scratch;
 use crate::io::fork::PerProcess;
-use crate::io::{Buffer, File, Mapping, Read, Reader, lock, pool};
-use crate::settings::{IoMode, Settings, usable_cpus};
+use crate::io::{Buffer, File, Mapping, Read, Reader, lock, pool, usable_cpus};
+use crate::settings::{IoMode, Settings};
 use crate::statistics::Statistics;
 
 /// Work is measured in bytes that could be copied in the same time. A task this small still pays for its hand-over.

@@ -5,7 +5,6 @@
 
 mod batch;
 pub(crate) mod cache;
-pub(crate) mod convert;
 mod decode;
 mod encode;
 mod executor;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::convert::Conversion;
 use super::moves::{Move, Pairing, Sizes};
 use super::{ChunkId, Direction, Grid, stream};
+use crate::convert::Conversion;
 use crate::space::{self, Locator, Space, Tiling};
 
 /// The memory that the program passed to a read or write.

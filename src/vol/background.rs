@@ -7,8 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
-use super::connector::Connector;
-use super::guard::panicked;
+use super::ids::Ids;
 use crate::dataset::Pass;
 use crate::host::abi::{self, Notify, Ptr};
 use crate::host::{Error, Failure, Result};
@@ -37,7 +36,7 @@ pub(super) struct Part {
 
 /// The transfers of one call.
 pub(super) struct Background {
-    connector: &'static Connector,
+    outcomes: &'static Ids<Outcome>,
     /// A future ID, defined when the last part ends.
     outcome: Id,
     generation: u32,
@@ -70,10 +69,10 @@ impl Listener {
 }
 
 impl Background {
-    pub(super) fn new(connector: &'static Connector) -> Result<Arc<Self>> {
+    pub(super) fn new(outcomes: &'static Ids<Outcome>) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
-            connector,
-            outcome: connector.outcomes.registry.reserve_future(connector.outcomes.kind, None)?,
+            outcomes,
+            outcome: outcomes.registry.reserve_future(outcomes.kind, None)?,
             generation: fork::generation(),
             began: (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now()),
             state: Mutex::new(State { open: 1, ..State::default() }),
@@ -104,7 +103,7 @@ impl Background {
         drop(state);
         let error = match catch_unwind(AssertUnwindSafe(|| part.job.run())) {
             Ok(outcome) => outcome.err().map(|error| part.direction.failure(&part.dataset_name, &error)),
-            Err(panic) => Some(panicked(&*panic)),
+            Err(panic) => Some(Error::of_panic(&*panic)),
         };
         // Listeners may call HDF5, so the lock goes first.
         drop(part);
@@ -124,7 +123,7 @@ impl Background {
             let outcome =
                 Outcome { status, error: state.error.take(), began: self.began.0, took: self.began.1.elapsed() };
             // The ID is gone only if the request was freed, and then nobody asks.
-            let _ = self.connector.outcomes.registry.define_future(self.outcome, Arc::new(outcome));
+            let _ = self.outcomes.registry.define_future(self.outcome, Arc::new(outcome));
             let listeners = std::mem::take(&mut state.listeners);
             drop(state);
             for listener in listeners {
@@ -135,7 +134,7 @@ impl Background {
 
     /// The outcome, if there is one within `timeout`.
     pub(super) fn wait(&self, timeout: Duration) -> Result<Option<Arc<Outcome>>> {
-        let outcomes = &self.connector.outcomes.registry;
+        let outcomes = &self.outcomes.registry;
         if self.generation == fork::generation() {
             return Ok(outcomes.get_timeout(self.outcome, timeout)?);
         }
@@ -174,6 +173,6 @@ impl Background {
 
 impl Drop for Background {
     fn drop(&mut self) {
-        let _ = self.connector.outcomes.registry.remove(self.outcome);
+        let _ = self.outcomes.registry.remove(self.outcome);
     }
 }

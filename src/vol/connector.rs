@@ -1,60 +1,37 @@
 //! The connector's state for one host, and the slots that hosts occupy.
 
-use std::collections::HashSet;
 use std::ffi::c_int;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicI64};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Mutex, OnceLock, Weak};
 
 use super::background::Outcome;
-use super::context::{Context, Contexts};
-use super::guard::boundary;
-use super::handle::Handle;
-use super::{optional, process};
-use crate::dataset::Catalog;
-use crate::host::abi::{self, Class, FileNumber, Herr, Hid};
-use crate::host::{Host, Library, Unsupported};
-use crate::id::{Registry, TypeId};
+use super::config::Infos;
+use super::context::Context;
+use super::handle::Handles;
+use super::ids::Ids;
+use crate::host::abi::{self, Class, FileNumber};
+use crate::host::{Error, Failure, Host, Library, Under, Unsupported};
 use crate::io::fork::PerProcess;
-use crate::io::lock;
-use crate::lock::{Lock, Policy};
+use crate::lock::{Guard, Lock, Policy};
+use crate::settings::Choices;
 use crate::statistics::Statistics;
 
-const CLASSES: [fn(u64) -> Class; 8] = {
-    use super::class;
-    [class::<0>, class::<1>, class::<2>, class::<3>, class::<4>, class::<5>, class::<6>, class::<7>]
-};
+const MOST_HOSTS: usize = 8;
 
-static SLOTS: [OnceLock<Connector>; CLASSES.len()] = [const { OnceLock::new() }; CLASSES.len()];
+/// For each slot, what makes its class table from the native connector's capability flags.
+pub(super) type ClassMakers = [fn(u64) -> Class; MOST_HOSTS];
 
-/// A registry with one type of ID.
-pub(super) struct Ids<T> {
-    pub(super) registry: Registry<T>,
-    pub(super) kind: TypeId,
-}
-
-impl<T: Send + Sync + 'static> Ids<T> {
-    fn new() -> Self {
-        let registry = Registry::new();
-        Self { kind: registry.create_type(None).expect("a new registry has room for a type"), registry }
-    }
-}
+static SLOTS: [OnceLock<Connector>; MOST_HOSTS] = [const { OnceLock::new() }; MOST_HOSTS];
 
 pub(super) struct Connector {
     pub(super) host: &'static Host,
     pub(super) class: Class,
-    pub(super) native: &'static Class,
     lock: PerProcess<Lock>,
-    pub(super) handles: Ids<Handle>,
-    pub(super) contexts: Contexts,
-    /// For objects that reach us without a handle.
-    pub(super) bare_context: OnceLock<Arc<Context>>,
+    pub(super) infos: Infos,
+    pub(super) handles: Handles,
     /// Future IDs, each defined when its request ends.
     pub(super) outcomes: Ids<Outcome>,
-    pub(super) catalog: Catalog,
     pub(super) statistics: Statistics,
-    /// The addresses of the infos that we allocated, which are longer than those that programs make.
-    pub(super) infos: Mutex<HashSet<usize>>,
     /// Open files whose sieve buffer we have switched off.
     pub(super) unsieved: Mutex<Vec<(FileNumber, Weak<Context>)>>,
     /// The ID behind `H5VL_BYPASS`.
@@ -75,7 +52,7 @@ impl Connector {
     }
 
     /// The connector for `library`, made if need be. With `start`, HDF5 is started first; otherwise its loader is calling.
-    pub(super) fn of(library: Library, start: bool) -> Result<&'static Self, Unsupported> {
+    pub(super) fn of(library: Library, start: bool, classes: &ClassMakers) -> Result<&'static Self, Unsupported> {
         let find = |library: &Library| Self::all().find(|connector| connector.host.library().is(library));
         if let Some(connector) = find(&library) {
             return Ok(connector);
@@ -90,7 +67,7 @@ impl Connector {
         };
         let native = native.map_err(|_| Unsupported::Symbol("the native connector"))?;
         let mut host = Some(host);
-        for (slot, class) in SLOTS.iter().zip(CLASSES) {
+        for (slot, class) in SLOTS.iter().zip(classes) {
             let occupant = slot.get_or_init(|| {
                 let host = host.take().expect("the loop ends once the host has a slot");
                 Self::new(Box::leak(Box::new(host)), class(native.cap_flags), native)
@@ -103,18 +80,15 @@ impl Connector {
     }
 
     fn new(host: &'static Host, class: Class, native: &'static Class) -> Self {
+        let infos = Infos::new(Under::native(host, native));
         Self {
             host,
             class,
-            native,
             lock: PerProcess::new(),
-            handles: Ids::new(),
-            contexts: Contexts::new(),
-            bare_context: OnceLock::new(),
+            handles: Handles::new(infos.on_native(Choices::default())),
+            infos,
             outcomes: Ids::new(),
-            catalog: Catalog::new(host),
             statistics: Statistics::default(),
-            infos: Mutex::default(),
             unsieved: Mutex::default(),
             id: abi::H5I_INVALID_HID.into(),
             statistics_operation: c_int::MIN.into(),
@@ -124,7 +98,12 @@ impl Connector {
 
     #[inline]
     pub(super) fn lock(&'static self) -> &'static Lock {
-        self.lock.get(|| Lock::new(Policy::Alternate, || self.catalog.settle()))
+        self.lock.get(|| Lock::new(Policy::Alternate, || self.handles.catalog.settle()))
+    }
+
+    /// The exclusive lock, even for a callback of the program's that runs under the shared one.
+    pub(super) fn exclusively(&'static self) -> Result<Guard<'static>, Error> {
+        self.lock().upgrade().map_err(|error| Error::new(Failure::Other, error))
     }
 
     /// After a failed open, HDF5 offers the file to every connector on the plugin path. It is the only time that it
@@ -132,28 +111,4 @@ impl Connector {
     pub(super) fn is_being_probed(&self) -> bool {
         self.host.has_errors()
     }
-}
-
-pub(super) unsafe extern "C" fn initialize<const H: usize>(_vipl: Hid) -> Herr {
-    boundary(H, &mut |connector| {
-        if !connector.is_being_probed() {
-            // A bad setting is reported when a file is opened. Failing here would stop HDF5 from starting.
-            process::adopt(
-                connector,
-                crate::settings::Choices::default().resolve().map(|(_, process)| process).unwrap_or_default(),
-            );
-        }
-        optional::register(connector);
-        Ok(0)
-    })
-}
-
-pub(super) unsafe extern "C" fn terminate<const H: usize>() -> Herr {
-    boundary(H, &mut |connector| {
-        tracing::debug!(lock = ?connector.lock().statistics(), "the connector ends");
-        connector.id.store(abi::H5I_INVALID_HID, Relaxed);
-        connector.catalog.reset();
-        lock(&connector.unsieved).clear();
-        Ok(0)
-    })
 }

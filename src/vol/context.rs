@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
-use super::info::Config;
+use super::config::Config;
 use crate::host::Under;
 use crate::settings::Settings;
 

@@ -1,10 +1,8 @@
 //! Datasets. All but reading and writing is relayed, with an eye on what it changes.
 
-use super::connector::Connector;
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, boundary, operation, relay_close, relay_open, with_handle};
-use super::handle::Handle;
-use super::transfer::{self, Arrays};
+use super::read_write::{self, Arrays};
 use crate::host::abi::{self, DatasetClass, Herr, Hid, Loc, Op, Ptr, Req, Str};
 use crate::host::check;
 use crate::transfer::Direction;
@@ -22,15 +20,6 @@ pub(super) const fn class<const H: usize>() -> DatasetClass {
     }
 }
 
-impl Connector {
-    /// Records that the dataset behind `handle` is about to change. The exclusive lock must be held.
-    pub(super) unsafe fn note_change(&self, handle: &Handle, dxpl: Hid) {
-        if let Some(native) = handle.native_dataset(dxpl) {
-            self.catalog.note_change(&native);
-        }
-    }
-}
-
 unsafe extern "C" fn create<const H: usize>(
     obj: Ptr,
     loc: Loc,
@@ -43,13 +32,17 @@ unsafe extern "C" fn create<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    relay_open(H, Exclusive, obj, req, &mut |under, obj| {
-        under.dataset_create(obj, loc, name, lcpl, ty, space, dcpl, dapl, dxpl, req)
-    })
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe {
+        relay_open(H, Exclusive, obj, req, &mut |under, obj| {
+            under.dataset_create(obj, loc, name, lcpl, ty, space, dcpl, dapl, dxpl, req)
+        })
+    }
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, dapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, Shared, obj, req, &mut |under, obj| under.dataset_open(obj, loc, name, dapl, dxpl, req))
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe { relay_open(H, Shared, obj, req, &mut |under, obj| under.dataset_open(obj, loc, name, dapl, dxpl, req)) }
 }
 
 unsafe extern "C" fn read<const H: usize>(
@@ -63,7 +56,8 @@ unsafe extern "C" fn read<const H: usize>(
     req: Req,
 ) -> Herr {
     let arrays = Arrays { count, handles: objs, types, memory, file, buffers: bufs };
-    boundary(H, &mut |connector| transfer::run(connector, Direction::Read, &arrays, dxpl, req))
+    // SAFETY: these are the arguments of the callback.
+    boundary(H, &mut |connector| unsafe { read_write::run(connector, Direction::Read, &arrays, dxpl, req) })
 }
 
 unsafe extern "C" fn write<const H: usize>(
@@ -77,47 +71,60 @@ unsafe extern "C" fn write<const H: usize>(
     req: Req,
 ) -> Herr {
     let arrays = Arrays { count, handles: objs, types, memory, file, buffers: bufs };
-    boundary(H, &mut |connector| transfer::run(connector, Direction::Write, &arrays, dxpl, req))
+    // SAFETY: these are the arguments of the callback.
+    boundary(H, &mut |connector| unsafe { read_write::run(connector, Direction::Write, &arrays, dxpl, req) })
 }
 
 unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    // The other two queries write out dirty chunks.
-    let queries = [
-        abi::H5VL_DATASET_GET_SPACE,
-        abi::H5VL_DATASET_GET_TYPE,
-        abi::H5VL_DATASET_GET_DCPL,
-        abi::H5VL_DATASET_GET_DAPL,
-    ];
-    with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
-        check(handle.context.under().dataset_get(handle.object()?, args, dxpl, req))?;
-        if operation(args) == Some(abi::H5VL_DATASET_GET_DAPL)
-            && let Some(native) = handle.native_dataset(dxpl)
-        {
-            connector.catalog.restore_cache_settings(&native, (*args.cast::<Op<Hid>>()).args);
-        }
-        Ok(0)
-    })
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    unsafe {
+        // The other two queries write out dirty chunks.
+        let queries = [
+            abi::H5VL_DATASET_GET_SPACE,
+            abi::H5VL_DATASET_GET_TYPE,
+            abi::H5VL_DATASET_GET_DCPL,
+            abi::H5VL_DATASET_GET_DAPL,
+        ];
+        with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
+            check(handle.context.under().dataset_get(handle.object()?, args, dxpl, req))?;
+            if operation(args) == Some(abi::H5VL_DATASET_GET_DAPL)
+                && let Some(native) = handle.native_dataset(dxpl)
+            {
+                connector.handles.catalog.restore_cache_settings(&native, (*args.cast::<Op<Hid>>()).args);
+            }
+            Ok(0)
+        })
+    }
 }
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
-        if operation(args) != Some(abi::H5VL_DATASET_FLUSH) {
-            connector.note_change(handle, dxpl);
-        }
-        Ok(handle.context.under().dataset_specific(handle.object()?, args, dxpl, req))
-    })
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    unsafe {
+        with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
+            if operation(args) != Some(abi::H5VL_DATASET_FLUSH) {
+                connector.handles.note_change(handle, dxpl);
+            }
+            Ok(handle.context.under().dataset_specific(handle.object()?, args, dxpl, req))
+        })
+    }
 }
 
 unsafe extern "C" fn optional<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    let queries = [abi::H5VL_NATIVE_DATASET_GET_OFFSET, abi::H5VL_NATIVE_DATASET_GET_CHUNK_INDEX_TYPE];
-    with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
-        if let Some(abi::H5VL_NATIVE_DATASET_CHUNK_WRITE | abi::H5VL_NATIVE_DATASET_FORMAT_CONVERT) = operation(args) {
-            connector.note_change(handle, dxpl);
-        }
-        Ok(handle.context.under().dataset_optional(handle.object()?, args, dxpl, req))
-    })
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    unsafe {
+        let queries = [abi::H5VL_NATIVE_DATASET_GET_OFFSET, abi::H5VL_NATIVE_DATASET_GET_CHUNK_INDEX_TYPE];
+        with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
+            if let Some(abi::H5VL_NATIVE_DATASET_CHUNK_WRITE | abi::H5VL_NATIVE_DATASET_FORMAT_CONVERT) =
+                operation(args)
+            {
+                connector.handles.note_change(handle, dxpl);
+            }
+            Ok(handle.context.under().dataset_optional(handle.object()?, args, dxpl, req))
+        })
+    }
 }
 
 unsafe extern "C" fn close<const H: usize>(obj: Ptr, dxpl: Hid, req: Req) -> Herr {
-    relay_close(H, Exclusive, obj, req, &mut |under, obj| under.dataset_close(obj, dxpl, req))
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe { relay_close(H, Exclusive, obj, req, &mut |under, obj| under.dataset_close(obj, dxpl, req)) }
 }

@@ -8,6 +8,7 @@ use std::panic::catch_unwind;
 use std::sync::Once;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
+use super::class::{CLASSES, NAME};
 use super::connector::Connector;
 use super::guard::contain;
 use crate::host::abi::{self, Herr, Hid, Str};
@@ -17,7 +18,7 @@ use crate::host::{Callers, Error, Library, Owned, Result, check};
 /// which can only go to standard error.
 fn callers_connector(start: bool, is_asked_for: bool) -> Option<&'static Connector> {
     static COMPLAINT: Once = Once::new();
-    let find = || Connector::of(Library::seen_from(Callers::of_plugin().nearest())?, start);
+    let find = || Connector::of(Library::seen_from(Callers::of_plugin().nearest())?, start, &CLASSES);
     let found = catch_unwind(find).ok()?;
     if let (Err(why), true) = (&found, is_asked_for) {
         COMPLAINT.call_once(|| drop(writeln!(std::io::stderr(), "{why}")));
@@ -26,8 +27,8 @@ fn callers_connector(start: bool, is_asked_for: bool) -> Option<&'static Connect
 }
 
 fn loaders_connector() -> Option<&'static Connector> {
-    let chosen = std::env::var("HDF5_VOL_CONNECTOR")
-        .is_ok_and(|text| text.split_whitespace().next() == super::NAME.to_str().ok());
+    let chosen =
+        std::env::var("HDF5_VOL_CONNECTOR").is_ok_and(|text| text.split_whitespace().next() == NAME.to_str().ok());
     callers_connector(false, chosen)
 }
 
@@ -71,17 +72,18 @@ unsafe extern "C" fn H5Pset_fapl_bypass(fapl: Hid, settings: Str) -> Herr {
     let Some(connector) = callers_connector(true, true) else { return -1 };
     contain(connector, &mut |connector| {
         let (host, id, mut info) = (connector.host, register(connector)?, std::ptr::null_mut());
+        let settings = if settings.is_null() { c"".as_ptr() } else { settings };
         // Through HDF5, since the registered connector may be another copy of this library.
-        check((host.api.H5VLconnector_str_to_info)(
-            if settings.is_null() { c"".as_ptr() } else { settings },
-            id.id(),
-            &mut info,
-        ))?;
+        // SAFETY: the caller's promise.
+        check(unsafe { (host.api.H5VLconnector_str_to_info)(settings, id.id(), &mut info) })?;
         if info.is_null() {
             return Err(Error::Reported);
         }
-        let status = (host.api.H5Pset_vol)(fapl, id.id(), info);
-        host.keeping_errors(|| (host.api.H5VLfree_connector_info)(id.id(), info));
-        Ok(status)
+        // SAFETY: the info is this connector's, and the list keeps a copy of it.
+        unsafe {
+            let status = (host.api.H5Pset_vol)(fapl, id.id(), info);
+            host.keeping_errors(|| (host.api.H5VLfree_connector_info)(id.id(), info));
+            Ok(status)
+        }
     })
 }

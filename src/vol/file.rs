@@ -4,11 +4,11 @@ use std::ffi::c_uint;
 use std::ptr::null_mut;
 use std::sync::Arc;
 
+use super::config::Config;
 use super::connector::Connector;
 use super::context::Context;
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, Call, boundary, operation, relay, relay_close, with_handle};
-use super::info::Config;
 use super::{optional, process};
 use crate::host::abi::{self, FileByNameArgs, FileClass, FileNumber, Herr, Hid, Op, Ptr, Req, Str};
 use crate::host::{Error, Failure, Owned, Result, Under, check};
@@ -34,21 +34,30 @@ unsafe extern "C" fn create<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    boundary(H, &mut |connector| {
-        open_with(connector, Exclusive, fapl, req, &mut |under, fapl| {
-            under.file_create(name, flags, fcpl, fapl, dxpl, req)
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe {
+        boundary(H, &mut |connector| {
+            open_with(connector, Exclusive, fapl, req, &mut |under, fapl| {
+                under.file_create(name, flags, fcpl, fapl, dxpl, req)
+            })
         })
-    })
+    }
 }
 
 unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
-    boundary(H, &mut |connector| {
-        open_with(connector, access, fapl, req, &mut |under, fapl| under.file_open(name, flags, fapl, dxpl, req))
-    })
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe {
+        let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
+        boundary(H, &mut |connector| {
+            open_with(connector, access, fapl, req, &mut |under, fapl| under.file_open(name, flags, fapl, dxpl, req))
+        })
+    }
 }
 
 /// `access` is exclusive if the file is to be writable.
+///
+/// # Safety
+/// `req` must be null or writable, and `open` must give null or a file of the under connector.
 unsafe fn open_with(
     connector: &'static Connector,
     access: Access,
@@ -57,7 +66,7 @@ unsafe fn open_with(
     open: &mut dyn FnMut(Under<'_>, Hid) -> Ptr,
 ) -> Result<Ptr> {
     let (host, _call) = (connector.host, Call::enter(connector, access)?);
-    let config = Config::of_fapl(connector, fapl)?;
+    let config = connector.infos.read_fapl(fapl)?;
     let (settings, process) = config.choices.resolve().map_err(|error| Error::new(Failure::BadValue, error))?;
     process::adopt(connector, process);
 
@@ -73,9 +82,11 @@ unsafe fn open_with(
     if object.is_null() {
         return Err(Error::Reported);
     }
-    let context = context_of(connector, object, &config, settings, chosen_sieve_bytes);
-    connector.wrap_request(&context, req)?;
-    connector.new_handle(context, object)
+    // SAFETY: the caller's promise.
+    let context = unsafe { context_of(connector, object, &config, settings, chosen_sieve_bytes) };
+    // SAFETY: the caller's promise.
+    unsafe { connector.handles.wrap_request(&context, req) }?;
+    connector.handles.add(context, object)
 }
 
 /// A list that names the under connector. The native one does not mind being given ours.
@@ -91,6 +102,9 @@ fn for_under(config: &Config, fapl: Hid) -> Result<Option<Owned<'static>>> {
 }
 
 /// A file that is opened twice keeps the sieve buffer of the first time, so both handles must report that size.
+///
+/// # Safety
+/// `file` must be an open file of the under connector.
 unsafe fn context_of(
     connector: &Connector,
     file: Ptr,
@@ -101,70 +115,92 @@ unsafe fn context_of(
     let mut unsieved = lock(&connector.unsieved);
     unsieved.retain(|(_, context)| context.strong_count() > 0);
     if !config.under.is_native() || (unsieved.is_empty() && sieve_bytes.is_none()) {
-        return connector.contexts.get(config, settings, None);
+        return connector.handles.contexts.get(config, settings, None);
     }
     let mut number: FileNumber = 0;
     let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
-    config.under.file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut());
+    // SAFETY: the operation takes a pointer to its answer.
+    unsafe {
+        config.under.file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut())
+    };
     let first = unsieved.iter().filter(|(other, _)| *other == number).find_map(|(_, first)| first.upgrade());
-    let context = connector.contexts.get(config, settings, first.map_or(sieve_bytes, |first| first.chosen_sieve_bytes));
+    let context =
+        connector.handles.contexts.get(config, settings, first.map_or(sieve_bytes, |first| first.chosen_sieve_bytes));
     unsieved.extend(context.chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
     context
 }
 
 unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    with_handle(H, Shared, (obj, req), &mut |connector, handle| {
-        check(handle.context.under().file_get(handle.object()?, args, dxpl, req))?;
-        if let (Some(abi::H5VL_FILE_GET_FAPL), Some(chosen)) = (operation(args), handle.context.chosen_sieve_bytes) {
-            let (api, fapl, mut actual) = (&connector.host.api, (*args.cast::<Op<Hid>>()).args, 0);
-            check((api.H5Pget_sieve_buf_size)(fapl, &mut actual))?;
-            check((api.H5Pset_sieve_buf_size)(fapl, if actual == 0 { chosen } else { actual }))?;
-        }
-        Ok(0)
-    })
+    // SAFETY: `args` holds what its operation takes, and goes on to the same callback of the under connector.
+    unsafe {
+        with_handle(H, Shared, (obj, req), &mut |connector, handle| {
+            check(handle.context.under().file_get(handle.object()?, args, dxpl, req))?;
+            if let (Some(abi::H5VL_FILE_GET_FAPL), Some(chosen)) = (operation(args), handle.context.chosen_sieve_bytes)
+            {
+                let (api, fapl, mut actual) = (&connector.host.api, (*args.cast::<Op<Hid>>()).args, 0);
+                check((api.H5Pget_sieve_buf_size)(fapl, &mut actual))?;
+                check((api.H5Pset_sieve_buf_size)(fapl, if actual == 0 { chosen } else { actual }))?;
+            }
+            Ok(0)
+        })
+    }
 }
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    match operation(args) {
-        Some(abi::H5VL_FILE_IS_ACCESSIBLE | abi::H5VL_FILE_DELETE) => {
-            boundary(H, &mut |connector| by_name(connector, args.cast::<Op<FileByNameArgs>>().read(), dxpl))
+    // SAFETY: `args` holds what its operation takes, and goes on to the same callback of the under connector.
+    unsafe {
+        match operation(args) {
+            Some(abi::H5VL_FILE_IS_ACCESSIBLE | abi::H5VL_FILE_DELETE) => {
+                boundary(H, &mut |connector| by_name(connector, args.cast::<Op<FileByNameArgs>>().read(), dxpl))
+            }
+            Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
+                check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
+                let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
+                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened)?;
+                Ok(0)
+            }),
+            _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),
         }
-        Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
-            check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
-            let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
-            *reopened = connector.new_handle(Arc::clone(&handle.context), *reopened)?;
-            Ok(0)
-        }),
-        _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),
     }
 }
 
 /// The operations on a file that is not open.
+///
+/// # Safety
+/// `args` must be as HDF5 passed them.
 unsafe fn by_name(connector: &'static Connector, mut args: Op<FileByNameArgs>, dxpl: Hid) -> Result<Herr> {
     let is_query = args.op_type == abi::H5VL_FILE_IS_ACCESSIBLE;
     // We can open nothing that the native connector cannot, and a second try would only change the error.
     if is_query && connector.is_being_probed() {
-        *args.args.accessible = false;
+        // SAFETY: the query comes with room for its answer.
+        unsafe { *args.args.accessible = false };
         return Ok(0);
     }
     let _call = Call::enter(connector, if is_query { Shared } else { Exclusive })?;
-    let config = Config::of_fapl(connector, args.args.fapl_id)?;
+    let config = connector.infos.read_fapl(args.args.fapl_id)?;
     let under_fapl = for_under(&config, args.args.fapl_id)?;
     args.args.fapl_id = under_fapl.as_ref().map_or(args.args.fapl_id, Owned::id);
-    Ok(config.under.file_specific(null_mut(), (&raw mut args).cast(), dxpl, null_mut()))
+    // SAFETY: these are HDF5's arguments, with a list for the under connector.
+    Ok(unsafe { config.under.file_specific(null_mut(), (&raw mut args).cast(), dxpl, null_mut()) })
 }
 
 unsafe extern "C" fn optional<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    if Connector::in_slot(H)
-        .is_some_and(|connector| operation(args).is_some_and(|each| optional::is_ours(connector, each)))
-    {
-        return boundary(H, &mut |connector| optional::statistics(connector, args));
+    // SAFETY: `args` holds what its operation takes, and goes on to the same callback of the under connector.
+    unsafe {
+        if Connector::in_slot(H)
+            .is_some_and(|connector| operation(args).is_some_and(|each| optional::is_ours(connector, each)))
+        {
+            return boundary(H, &mut |connector| optional::statistics(connector, args));
+        }
+        let queries =
+            [abi::H5VL_NATIVE_FILE_POST_OPEN, abi::H5VL_NATIVE_FILE_GET_SIZE, abi::H5VL_NATIVE_FILE_GET_VFD_HANDLE];
+        relay(H, Access::shared_for(args, &queries), obj, req, &mut |under, obj| {
+            under.file_optional(obj, args, dxpl, req)
+        })
     }
-    let queries =
-        [abi::H5VL_NATIVE_FILE_POST_OPEN, abi::H5VL_NATIVE_FILE_GET_SIZE, abi::H5VL_NATIVE_FILE_GET_VFD_HANDLE];
-    relay(H, Access::shared_for(args, &queries), obj, req, &mut |under, obj| under.file_optional(obj, args, dxpl, req))
 }
 
 unsafe extern "C" fn close<const H: usize>(obj: Ptr, dxpl: Hid, req: Req) -> Herr {
-    relay_close(H, Exclusive, obj, req, &mut |under, obj| under.file_close(obj, dxpl, req))
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe { relay_close(H, Exclusive, obj, req, &mut |under, obj| under.file_close(obj, dxpl, req)) }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::connector::Connector;
 use super::handle::Handle;
 use crate::host::abi::{self, Herr, Hid, Op, Ptr, Req};
-use crate::host::{Error, Failure, Inside, Result, Under, check};
+use crate::host::{Error, Inside, Result, Under, check};
 use crate::lock::Guard;
 
 /// A result type of C, with its way of saying that the call failed.
@@ -31,16 +31,12 @@ type Body<'a, R> = &'a mut dyn FnMut(&'static Connector) -> Result<R>;
 
 /// Runs `body`, and turns its error or panic into an entry on HDF5's error stack.
 pub(super) fn contain<R: Fallible>(connector: &'static Connector, body: Body<'_, R>) -> R {
-    let outcome = catch_unwind(AssertUnwindSafe(|| body(connector))).unwrap_or_else(|panic| Err(panicked(&*panic)));
+    let outcome =
+        catch_unwind(AssertUnwindSafe(|| body(connector))).unwrap_or_else(|panic| Err(Error::of_panic(&*panic)));
     outcome.unwrap_or_else(|error| {
         connector.host.report(&error);
         R::FAILED
     })
-}
-
-pub(super) fn panicked(panic: &(dyn std::any::Any + Send)) -> Error {
-    let message = panic.downcast_ref::<&str>().copied().or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-    Error::new(Failure::Other, format_args!("internal error: {}", message.unwrap_or("panic")))
 }
 
 /// For callbacks that touch no file, and so need no lock.
@@ -63,7 +59,8 @@ impl Access {
     /// # Safety
     /// `args` must be null or point to an `H5VL_*_args_t`.
     pub(super) unsafe fn shared_for(args: Ptr, queries: &[c_int]) -> Self {
-        if operation(args).is_some_and(|operation| queries.contains(&operation)) {
+        // SAFETY: the caller's promise.
+        if unsafe { operation(args) }.is_some_and(|operation| queries.contains(&operation)) {
             Self::Shared
         } else {
             Self::Exclusive
@@ -74,7 +71,8 @@ impl Access {
 /// # Safety
 /// `args` must be null or point to an `H5VL_*_args_t`.
 pub(super) unsafe fn operation(args: Ptr) -> Option<c_int> {
-    args.cast::<Op<()>>().as_ref().map(|args| args.op_type)
+    // SAFETY: the caller's promise.
+    unsafe { args.cast::<Op<()>>().as_ref() }.map(|args| args.op_type)
 }
 
 /// One callback, with the host mutex and our lock. They are taken in that order, and dropped in the other.
@@ -101,14 +99,10 @@ impl Call {
     }
 }
 
-impl Connector {
-    /// The exclusive lock, even for a callback of the program's that runs under the shared one.
-    pub(super) fn exclusively(&'static self) -> Result<Guard<'static>> {
-        self.lock().upgrade().map_err(|error| Error::new(Failure::Other, error))
-    }
-}
-
 /// Runs `body` under the locks with the handle behind `object`, and wraps the request that the under connector leaves.
+///
+/// # Safety
+/// `req` must be null or writable.
 #[inline]
 pub(super) unsafe fn with_handle<R: Fallible>(
     slot: usize,
@@ -118,15 +112,19 @@ pub(super) unsafe fn with_handle<R: Fallible>(
 ) -> R {
     boundary(slot, &mut |connector| {
         let _call = Call::enter(connector, access)?;
-        let handle = connector.handle(object)?;
+        let handle = connector.handles.get(object)?;
         let _using = handle.using()?;
         let result = body(connector, &handle)?;
-        connector.wrap_request(&handle.context, req)?;
+        // SAFETY: the caller's promise.
+        unsafe { connector.handles.wrap_request(&handle.context, req) }?;
         Ok(result)
     })
 }
 
 /// Passes a call on to the under connector.
+///
+/// # Safety
+/// `req` must be null or writable.
 pub(super) unsafe fn relay(
     slot: usize,
     access: Access,
@@ -134,10 +132,16 @@ pub(super) unsafe fn relay(
     req: Req,
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
 ) -> Herr {
-    with_handle(slot, access, (object, req), &mut |_, handle| Ok(call(handle.context.under(), handle.object()?)))
+    // SAFETY: the caller's promise.
+    unsafe {
+        with_handle(slot, access, (object, req), &mut |_, handle| Ok(call(handle.context.under(), handle.object()?)))
+    }
 }
 
 /// Passes on a call that gives a new object, and makes a handle for that.
+///
+/// # Safety
+/// `req` must be null or writable.
 pub(super) unsafe fn relay_open(
     slot: usize,
     access: Access,
@@ -145,12 +149,18 @@ pub(super) unsafe fn relay_open(
     req: Req,
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Ptr,
 ) -> Ptr {
-    with_handle(slot, access, (object, req), &mut |connector, parent| {
-        connector.new_handle(Arc::clone(&parent.context), call(parent.context.under(), parent.object()?))
-    })
+    // SAFETY: the caller's promise.
+    unsafe {
+        with_handle(slot, access, (object, req), &mut |connector, parent| {
+            connector.handles.add(Arc::clone(&parent.context), call(parent.context.under(), parent.object()?))
+        })
+    }
 }
 
 /// Passes on a call that takes two objects, either of which may be null.
+///
+/// # Safety
+/// `req` must be null or writable.
 pub(super) unsafe fn relay_pair(
     slot: usize,
     objects: [Ptr; 2],
@@ -158,13 +168,19 @@ pub(super) unsafe fn relay_pair(
     call: &mut dyn FnMut(Under<'_>, Ptr, Ptr) -> Herr,
 ) -> Herr {
     let any = if objects[0].is_null() { objects[1] } else { objects[0] };
-    with_handle(slot, Access::Exclusive, (any, req), &mut |connector, handle| {
-        let [first, second] = objects.map(|object| connector.sibling(handle, object));
-        Ok(call(handle.context.under(), first?, second?))
-    })
+    // SAFETY: the caller's promise.
+    unsafe {
+        with_handle(slot, Access::Exclusive, (any, req), &mut |connector, handle| {
+            let [first, second] = objects.map(|object| connector.handles.sibling(handle, object));
+            Ok(call(handle.context.under(), first?, second?))
+        })
+    }
 }
 
 /// Passes on the closing of an object, and ends its handle if that works.
+///
+/// # Safety
+/// `req` must be null or writable.
 pub(super) unsafe fn relay_close(
     slot: usize,
     access: Access,
@@ -174,11 +190,12 @@ pub(super) unsafe fn relay_close(
 ) -> Herr {
     boundary(slot, &mut |connector| {
         // Before waiting for the lock, which would hide the other thread.
-        let misuse = connector.misuse_by_closing(object);
+        let misuse = connector.handles.misuse_by_closing(object);
         let _call = Call::enter(connector, access)?;
-        connector.end_handle(object, |handle| {
+        connector.handles.end(object, |handle| {
             check(call(handle.context.under(), handle.object()?))?;
-            connector.wrap_request(&handle.context, req)
+            // SAFETY: the caller's promise.
+            unsafe { connector.handles.wrap_request(&handle.context, req) }
         })?;
         // HDF5 drops the ID whatever we answer, so the object is closed all the same.
         misuse.map(|()| 0)

@@ -1,20 +1,19 @@
 //! What we give HDF5 in place of the under connector's objects: IDs from our registry, cast to pointers.
 
 use std::ffi::c_void;
-use std::sync::Arc;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use super::background::Background;
-use super::connector::Connector;
-use super::context::{Context, TAG_BITS};
-use super::info::Config;
-use crate::dataset::{self, Native};
-use crate::host::abi::{Hid, Ptr};
+use super::config::Config;
+use super::context::{Context, Contexts, TAG_BITS};
+use super::ids::Ids;
+use crate::dataset::{self, Catalog, Native};
+use crate::host::abi::{Hid, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
-use crate::settings::Choices;
 
 pub(super) struct Handle {
     pub(super) context: Arc<Context>,
@@ -74,7 +73,8 @@ impl Handle {
     #[inline]
     pub(super) unsafe fn native_dataset(&self, dxpl: Hid) -> Option<Native> {
         let (under, object) = (self.context.under(), self.slot.load(Relaxed));
-        (under.is_native() && !object.is_null()).then(|| Native::new(under, object, dxpl))
+        // SAFETY: the caller's promise.
+        (under.is_native() && !object.is_null()).then(|| unsafe { Native::new(under, object, dxpl) })
     }
 
     fn is_checked(&self) -> bool {
@@ -94,28 +94,47 @@ impl Handle {
     }
 }
 
-impl Connector {
+/// The handles of one host.
+pub(super) struct Handles {
+    ids: Ids<Handle>,
+    pub(super) contexts: Contexts,
+    pub(super) catalog: Catalog,
+    /// For objects that reach us without a handle.
+    bare_config: Arc<Config>,
+    bare_context: OnceLock<Arc<Context>>,
+}
+
+impl Handles {
+    pub(super) fn new(bare_config: Config) -> Self {
+        Self {
+            ids: Ids::new(),
+            contexts: Contexts::new(),
+            catalog: Catalog::new(bare_config.under.host),
+            bare_config: Arc::new(bare_config),
+            bare_context: OnceLock::new(),
+        }
+    }
+
     #[inline]
-    pub(super) fn handle(&self, pointer: Ptr) -> Result<Arc<Handle>> {
-        if is_bare(pointer) { Ok(self.bare_handle(pointer)) } else { Ok(self.handles.registry.get(id_of(pointer))?) }
+    pub(super) fn get(&self, pointer: Ptr) -> Result<Arc<Handle>> {
+        if is_bare(pointer) { Ok(self.bare_handle(pointer)) } else { Ok(self.ids.registry.get(id_of(pointer))?) }
     }
 
     /// A handle for the length of one callback, with the environment's settings.
     fn bare_handle(&self, object: Ptr) -> Arc<Handle> {
         let context = self.bare_context.get_or_init(|| {
-            let config = Arc::new(Config::native(self, Choices::default()));
-            let settings = config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
-            self.contexts.get(&config, settings, None)
+            let settings = self.bare_config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
+            self.contexts.get(&self.bare_config, settings, None)
         });
         Arc::new(Handle::new(Arc::clone(context), object))
     }
 
     /// Ends a handle if `close` succeeds. Meanwhile only this thread can use it.
-    pub(super) fn end_handle(&self, pointer: Ptr, close: impl FnOnce(&Handle) -> Result<()>) -> Result<()> {
+    pub(super) fn end(&self, pointer: Ptr, close: impl FnOnce(&Handle) -> Result<()>) -> Result<()> {
         if is_bare(pointer) {
             return close(&self.bare_handle(pointer));
         }
-        self.handles.registry.close_with(id_of(pointer), |handle| {
+        self.ids.registry.close_with(id_of(pointer), |handle| {
             self.catalog.close(&handle.dataset);
             close(handle).map(|()| handle.slot.store(std::ptr::null_mut(), Relaxed))
         })?;
@@ -123,20 +142,44 @@ impl Connector {
     }
 
     /// A handle for what the under connector returned. Null means that it failed.
-    pub(super) fn new_handle(&self, context: Arc<Context>, object: Ptr) -> Result<Ptr> {
+    pub(super) fn add(&self, context: Arc<Context>, object: Ptr) -> Result<Ptr> {
         if object.is_null() {
             return Err(Error::Reported);
         }
         self.register(Handle::new(context, object))
     }
 
-    pub(super) fn new_token(&self, context: Arc<Context>, background: Arc<Background>) -> Result<Ptr> {
+    pub(super) fn add_token(&self, context: Arc<Context>, background: Arc<Background>) -> Result<Ptr> {
         self.register(Handle { background: Some(background), ..Handle::new(context, std::ptr::null_mut()) })
+    }
+
+    /// If the under connector has left a token in `req`, puts one of ours in its place.
+    ///
+    /// # Safety
+    /// `req` must be null or writable.
+    #[inline]
+    pub(super) unsafe fn wrap_request(&self, context: &Arc<Context>, req: Req) -> Result<()> {
+        // SAFETY: the caller's promise.
+        if let Some(token) = unsafe { req.as_mut() }.filter(|token| !token.is_null() && !context.under().is_native()) {
+            *token = self.add(Arc::clone(context), *token)?;
+        }
+        Ok(())
+    }
+
+    /// Records that the dataset behind `handle` is about to change.
+    ///
+    /// # Safety
+    /// The handle must be a dataset's, and the exclusive lock be held.
+    pub(super) unsafe fn note_change(&self, handle: &Handle, dxpl: Hid) {
+        // SAFETY: the caller's promise.
+        if let Some(native) = unsafe { handle.native_dataset(dxpl) } {
+            self.catalog.note_change(&native);
+        }
     }
 
     fn register(&self, handle: Handle) -> Result<Ptr> {
         let tag = handle.context.tag;
-        Ok(pointer_of(self.handles.registry.register(self.handles.kind, Arc::new(handle))?, tag))
+        Ok(pointer_of(self.ids.registry.register(self.ids.kind, Arc::new(handle))?, tag))
     }
 
     /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.
@@ -144,7 +187,7 @@ impl Connector {
         if pointer.is_null() {
             return Ok(pointer);
         }
-        let other = self.handle(pointer)?;
+        let other = self.get(pointer)?;
         if other.context.config.under_value != handle.context.config.under_value {
             return Err(Error::new(Failure::BadValue, "the objects have different connectors beneath this one"));
         }
@@ -152,7 +195,7 @@ impl Connector {
     }
 
     pub(super) fn misuse_by_closing(&self, pointer: Ptr) -> Result<()> {
-        let handle = self.contexts.any_checks().then(|| self.handle(pointer).ok()).flatten();
+        let handle = self.contexts.any_checks().then(|| self.get(pointer).ok()).flatten();
         let check = |handle: Arc<Handle>| handle.users.write().map(drop).map_err(|violation| handle.misuse(violation));
         handle.filter(|handle| handle.is_checked()).map_or(Ok(()), check)
     }

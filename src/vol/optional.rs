@@ -32,20 +32,27 @@ pub(super) fn is_ours(connector: &Connector, file_operation: c_int) -> bool {
     file_operation == connector.statistics_operation.load(Relaxed)
 }
 
+/// # Safety
+/// `args` must be an `H5VL_optional_args_t` as `H5VLbypass.h` describes it.
 pub(super) unsafe fn statistics(connector: &Connector, args: Ptr) -> Result<Herr> {
-    let args = (*args.cast::<OptionalArgs>()).args.cast::<StatisticsArgs>().as_mut();
+    // SAFETY: the caller's promise.
+    let args = unsafe { (*args.cast::<OptionalArgs>()).args.cast::<StatisticsArgs>().as_mut() };
     let args =
         args.ok_or_else(|| Error::new(Failure::BadValue, "the statistics need an H5VL_bypass_statistics_args_t"))?;
     let json = connector.statistics.to_json(connector.host.version);
     args.length = json.len();
     if !args.buffer.is_null() && args.capacity > 0 {
         let len = json.len().min(args.capacity - 1);
-        args.buffer.copy_from_nonoverlapping(json.as_ptr().cast(), len);
-        args.buffer.add(len).write(0);
+        // SAFETY: the buffer has room for `capacity` bytes.
+        unsafe {
+            args.buffer.copy_from_nonoverlapping(json.as_ptr().cast(), len);
+            args.buffer.add(len).write(0);
+        }
     }
     Ok(0)
 }
 
 pub(super) unsafe extern "C" fn generic<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    relay(H, Access::Exclusive, obj, req, &mut |under, obj| under.optional(obj, args, dxpl, req))
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
+    unsafe { relay(H, Access::Exclusive, obj, req, &mut |under, obj| under.optional(obj, args, dxpl, req)) }
 }

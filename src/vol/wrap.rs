@@ -28,24 +28,29 @@ pub(super) const fn class<const H: usize>() -> WrapClass {
 
 unsafe extern "C" fn get_object<const H: usize>(pointer: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
-        let handle = connector.handle(pointer)?;
+        let handle = connector.handles.get(pointer)?;
         let (under, object) = (handle.context.under(), handle.object()?);
-        Ok(if under.is_native() { object } else { under.get_object(object) })
+        // SAFETY: the object is the under connector's.
+        Ok(if under.is_native() { object } else { unsafe { under.get_object(object) } })
     })
 }
 
 unsafe extern "C" fn get_context<const H: usize>(pointer: Ptr, wrap_context: *mut Ptr) -> Herr {
     if tag_of(pointer) != 0 {
-        *wrap_context = pointer;
+        // SAFETY: HDF5 passes room for the answer.
+        unsafe { *wrap_context = pointer };
         Host::note_entry();
         return 0;
     }
     boundary(H, &mut |connector| {
-        let (handle, mut under) = (connector.handle(pointer)?, null_mut());
+        let (handle, mut under) = (connector.handles.get(pointer)?, null_mut());
         if !handle.context.under().is_native() {
-            check(handle.context.under().get_wrap_ctx(handle.object()?, &raw mut under))?;
+            // SAFETY: the object is the under connector's.
+            check(unsafe { handle.context.under().get_wrap_ctx(handle.object()?, &raw mut under) })?;
         }
-        *wrap_context = Box::into_raw(Box::new(WrapContext { context: Arc::clone(&handle.context), under })).cast();
+        let boxed = Box::new(WrapContext { context: Arc::clone(&handle.context), under });
+        // SAFETY: HDF5 passes room for the answer.
+        unsafe { *wrap_context = Box::into_raw(boxed).cast() };
         Host::note_entry();
         Ok(0)
     })
@@ -54,8 +59,9 @@ unsafe extern "C" fn get_context<const H: usize>(pointer: Ptr, wrap_context: *mu
 unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
         let found = match tag_of(wrap_context) {
-            0 => wrap_context.cast::<WrapContext>().as_ref().map(|boxed| (&boxed.context, boxed.under)),
-            tag => connector.contexts.tagged(tag).map(|context| (context, null_mut())),
+            // SAFETY: a wrap context without a tag is a box from `get_context`.
+            0 => unsafe { wrap_context.cast::<WrapContext>().as_ref() }.map(|boxed| (&boxed.context, boxed.under)),
+            tag => connector.handles.contexts.tagged(tag).map(|context| (context, null_mut())),
         };
         let (context, under_context) =
             found.ok_or_else(|| Error::new(Failure::BadValue, "not a wrap context of this connector"))?;
@@ -64,17 +70,19 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
         if kind == abi::H5I_FILE && under.is_native() && connector.lock().held().is_some() {
             return Ok(object);
         }
-        let object = if under.is_native() { object } else { under.wrap_object(object, kind, under_context) };
-        connector.new_handle(Arc::clone(context), object)
+        // SAFETY: the object and the context are the under connector's.
+        let object = if under.is_native() { object } else { unsafe { under.wrap_object(object, kind, under_context) } };
+        connector.handles.add(Arc::clone(context), object)
     })
 }
 
 unsafe extern "C" fn unwrap<const H: usize>(pointer: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
         let mut unwrapped = null_mut();
-        connector.end_handle(pointer, |handle| {
+        connector.handles.end(pointer, |handle| {
             let (under, object) = (handle.context.under(), handle.object()?);
-            unwrapped = if under.is_native() { object } else { under.unwrap_object(object) };
+            // SAFETY: the object is the under connector's.
+            unwrapped = if under.is_native() { object } else { unsafe { under.unwrap_object(object) } };
             if unwrapped.is_null() { Err(Error::Reported) } else { Ok(()) }
         })?;
         Ok(unwrapped)
@@ -87,7 +95,10 @@ unsafe extern "C" fn free_context<const H: usize>(wrap_context: Ptr) -> Herr {
         return 0;
     }
     boundary(H, &mut |connector| {
-        let WrapContext { context, under } = *Box::from_raw(wrap_context.cast::<WrapContext>());
-        Ok(if under.is_null() { 0 } else { connector.host.keeping_errors(|| context.under().free_wrap_ctx(under)) })
+        // SAFETY: a wrap context without a tag is a box from `get_context`, and HDF5 frees it once.
+        let WrapContext { context, under } = *unsafe { Box::from_raw(wrap_context.cast::<WrapContext>()) };
+        // SAFETY: this part is the under connector's.
+        let free = || unsafe { context.under().free_wrap_ctx(under) };
+        Ok(if under.is_null() { 0 } else { connector.host.keeping_errors(free) })
     })
 }

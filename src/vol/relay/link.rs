@@ -1,10 +1,10 @@
 //! Links, all relayed.
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, operation, relay, relay_pair};
 use crate::host::abi::{self, HardLinkArgs, Herr, Hid, LinkClass, Loc, Op, Ptr, Req};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{Access, operation, relay, relay_pair};
 
-pub(super) const fn class<const H: usize>() -> LinkClass {
+pub(in crate::vol) const fn class<const H: usize>() -> LinkClass {
     LinkClass {
         create: Some(create::<H>),
         copy: Some(copy::<H>),

@@ -1,10 +1,10 @@
 //! Attributes, all relayed.
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, relay, relay_close, relay_open};
 use crate::host::abi::{self, AttrClass, Herr, Hid, Loc, Ptr, Req, Str};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{Access, relay, relay_close, relay_open};
 
-pub(super) const fn class<const H: usize>() -> AttrClass {
+pub(in crate::vol) const fn class<const H: usize>() -> AttrClass {
     AttrClass {
         create: Some(create::<H>),
         open: Some(open::<H>),

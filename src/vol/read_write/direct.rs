@@ -70,7 +70,7 @@ impl Operation {
         let Some(ticket) = guard.and_then(Guard::ticket) else { return Ok(Some(pending)) };
         let background = match &self.background {
             Some(background) => background,
-            None => self.background.insert(Background::new(self.call.connector)?),
+            None => self.background.insert(Background::new(&self.call.connector.outcomes)?),
         };
         let (direction, dataset_name) = (self.direction, name_of(handle, self.dxpl));
         background.add(

@@ -1,10 +1,10 @@
 //! Groups, all relayed.
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{operation, relay, relay_close, relay_open, relay_pair};
 use crate::host::abi::{self, GroupClass, Herr, Hid, Loc, MountArgs, Op, Ptr, Req, Str};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{operation, relay, relay_close, relay_open, relay_pair};
 
-pub(super) const fn class<const H: usize>() -> GroupClass {
+pub(in crate::vol) const fn class<const H: usize>() -> GroupClass {
     GroupClass {
         create: Some(create::<H>),
         open: Some(open::<H>),

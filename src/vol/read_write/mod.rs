@@ -1,5 +1,7 @@
 //! One read or write call: routes each of its datasets.
 
+#![allow(unsafe_op_in_unsafe_fn)]
+
 mod direct;
 mod native;
 
@@ -62,13 +64,15 @@ pub(super) unsafe fn run(
     let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun: false };
     let outcome = match arrays.count {
         0 => Err(Error::new(Failure::BadValue, "no datasets were given")),
-        1 => operation.single(&*connector.handle(*arrays.handles)?, arrays.at(0)),
+        1 => operation.single(&*connector.handles.get(*arrays.handles)?, arrays.at(0)),
         _ => operation.multiple(arrays),
     };
     if let Some(background) = operation.background.take() {
         background.seal(operation.has_begun);
         if outcome.is_ok() {
-            *req = connector.new_token(Arc::clone(&connector.handle(*arrays.handles)?.context), background)?;
+            *req = connector
+                .handles
+                .add_token(Arc::clone(&connector.handles.get(*arrays.handles)?.context), background)?;
         } else {
             // A failed call leaves nothing to wait on, so the buffers must be free when it returns.
             background.wait(std::time::Duration::MAX)?;
@@ -96,7 +100,7 @@ impl Operation {
             native: handle.native_dataset(self.dxpl)?,
             native_slot: &handle.slot,
             open: &handle.dataset,
-            catalog: &connector.catalog,
+            catalog: &connector.handles.catalog,
             lock: connector.lock(),
             is_outermost: self.call.is_outermost(),
             executor: Executor { settings: handle.context.settings, statistics: &connector.statistics },
@@ -122,15 +126,16 @@ impl Operation {
     /// HDF5 checks every dataset's arguments before it moves anything. So the native part goes first, as one call.
     unsafe fn multiple(&mut self, arrays: &Arrays) -> Result<()> {
         let connector = self.call.connector;
-        let handles =
-            (0..arrays.count).map(|index| connector.handle(*arrays.handles.add(index))).collect::<Result<Vec<_>>>()?;
+        let handles = (0..arrays.count)
+            .map(|index| connector.handles.get(*arrays.handles.add(index)))
+            .collect::<Result<Vec<_>>>()?;
         let handles: Vec<&Handle> = handles.iter().map(Arc::as_ref).collect();
         let arguments: Vec<_> = (0..arrays.count).map(|index| arrays.at(index)).collect();
         let _using = handles.iter().map(|handle| handle.using()).collect::<Result<Vec<_>>>()?;
         let requests = handles.iter().zip(&arguments).map(|(handle, &arguments)| self.request(handle, arguments));
         let Some(requests) = requests.collect::<Option<Vec<_>>>() else {
             (0..arrays.count)
-                .try_for_each(|index| connector.sibling(handles[0], *arrays.handles.add(index)).map(drop))?;
+                .try_for_each(|index| connector.handles.sibling(handles[0], *arrays.handles.add(index)).map(drop))?;
             for &each in &arguments {
                 self.count_relayed(each);
             }

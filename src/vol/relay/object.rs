@@ -2,11 +2,11 @@
 
 use std::ffi::c_int;
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, operation, relay, relay_open, relay_pair, with_handle};
 use crate::host::abi::{self, Herr, Hid, Loc, ObjectClass, Ptr, Req, Str};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{Access, operation, relay, relay_open, relay_pair, with_handle};
 
-pub(super) const fn class<const H: usize>() -> ObjectClass {
+pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
     ObjectClass {
         open: Some(open::<H>),
         copy: Some(copy::<H>),
@@ -45,7 +45,7 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxp
     let access = Access::shared_for(args, &[abi::H5VL_OBJECT_EXISTS, abi::H5VL_OBJECT_LOOKUP]);
     with_handle(H, access, (obj, req), &mut |connector, handle| {
         if operation(args) == Some(abi::H5VL_OBJECT_REFRESH) && (*loc).obj_type == abi::H5I_DATASET {
-            connector.note_change(handle, dxpl);
+            connector.handles.note_change(handle, dxpl);
         }
         Ok(handle.context.under().object_specific(handle.object()?, loc, args, dxpl, req))
     })

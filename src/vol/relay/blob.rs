@@ -2,11 +2,11 @@
 
 use std::ptr::null_mut;
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, relay};
 use crate::host::abi::{self, BlobClass, Herr, Ptr};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{Access, relay};
 
-pub(super) const fn class<const H: usize>() -> BlobClass {
+pub(in crate::vol) const fn class<const H: usize>() -> BlobClass {
     BlobClass { put: Some(put::<H>), get: Some(get::<H>), specific: Some(specific::<H>), optional: Some(optional::<H>) }
 }
 

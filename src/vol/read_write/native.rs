@@ -34,8 +34,8 @@ impl Operation {
         self.has_begun = true;
         let _exclusive = (self.direction == Direction::Write).then(|| connector.exclusively()).transpose()?;
         match self.direction {
-            Direction::Read => connector.catalog.wait_for_writes(),
-            Direction::Write => handles.iter().for_each(|handle| connector.note_change(handle, self.dxpl)),
+            Direction::Read => connector.handles.catalog.wait_for_writes(),
+            Direction::Write => handles.iter().for_each(|handle| connector.handles.note_change(handle, self.dxpl)),
         }
         let function = if self.direction == Direction::Read { Under::dataset_read } else { Under::dataset_write };
         let call = |objects: &[Ptr], types: &[Hid], memory: &[Hid], file: &[Hid], buffers: &[Ptr]| {
@@ -66,6 +66,6 @@ impl Operation {
                 &buffers,
             )
         })?;
-        connector.wrap_request(context, self.req)
+        connector.handles.wrap_request(context, self.req)
     }
 }

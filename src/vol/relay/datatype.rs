@@ -1,10 +1,10 @@
 //! Committed datatypes, all relayed.
 
-use super::guard::Access::{Exclusive, Shared};
-use super::guard::{relay, relay_close, relay_open};
 use crate::host::abi::{DatatypeClass, Herr, Hid, Loc, Ptr, Req, Str};
+use crate::vol::guard::Access::{Exclusive, Shared};
+use crate::vol::guard::{relay, relay_close, relay_open};
 
-pub(super) const fn class<const H: usize>() -> DatatypeClass {
+pub(in crate::vol) const fn class<const H: usize>() -> DatatypeClass {
     DatatypeClass {
         commit: Some(commit::<H>),
         open: Some(open::<H>),

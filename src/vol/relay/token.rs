@@ -3,18 +3,18 @@
 use std::ffi::{c_char, c_int};
 use std::ptr::null_mut;
 
-use super::guard::Access::Shared;
-use super::guard::{boundary, relay};
 use crate::host::abi::{Herr, Ptr, Str, TokenClass};
+use crate::vol::guard::Access::Shared;
+use crate::vol::guard::{boundary, relay};
 
-pub(super) const fn class<const H: usize>() -> TokenClass {
+pub(in crate::vol) const fn class<const H: usize>() -> TokenClass {
     TokenClass { cmp: Some(cmp::<H>), to_str: Some(to_str::<H>), from_str: Some(from_str::<H>) }
 }
 
 /// Takes no lock: programs compare tokens by the million, and it touches no file.
 unsafe extern "C" fn cmp<const H: usize>(obj: Ptr, first: Ptr, second: Ptr, order: *mut c_int) -> Herr {
     boundary(H, &mut |connector| {
-        let handle = connector.handle(obj)?;
+        let handle = connector.handles.get(obj)?;
         Ok(handle.context.under().token_cmp(handle.object()?, first, second, order))
     })
 }
