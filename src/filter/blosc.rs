@@ -98,6 +98,18 @@ impl Filter for Blosc {
         Ok(end)
     }
 
+    fn encode_verbatim(&self, src: &[u8], dst: &mut [u8]) -> Option<usize> {
+        let (mut header, end) = (self.header(src.len()), Header::BYTES + src.len());
+        header.flags |= Header::VERBATIM;
+        dst.get_mut(Header::BYTES..end)?.copy_from_slice(src);
+        header.write(end, dst);
+        Some(end)
+    }
+
+    fn must_shrink(&self) -> bool {
+        true
+    }
+
     fn keeps_buffer_size(&self) -> bool {
         true
     }

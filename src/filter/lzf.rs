@@ -24,6 +24,14 @@ impl Filter for Lzf {
         work.codecs.lzf.compress(src, dst)
     }
 
+    fn encode_verbatim(&self, src: &[u8], dst: &mut [u8]) -> Option<usize> {
+        lzf::store(src, dst)
+    }
+
+    fn must_shrink(&self) -> bool {
+        true
+    }
+
     fn encode_room(&self, buffer_len: usize) -> usize {
         buffer_len
     }

@@ -66,6 +66,17 @@ trait Filter: std::fmt::Debug + Send + Sync {
     /// Encodes to the start of `dst`, which has the size that [`Self::encode_room`] asked for, and returns the length.
     fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause>;
 
+    /// Frames `src` without compressing it, to more than its own length and at most [`Self::max_encoded`]. Every filter
+    /// that declines input which does not shrink has such a form.
+    fn encode_verbatim(&self, _src: &[u8], _dst: &mut [u8]) -> Option<usize> {
+        None
+    }
+
+    /// Whether the real filter declines input that does not shrink.
+    fn must_shrink(&self) -> bool {
+        false
+    }
+
     /// The space to encode into, when the real filter would find its input in a buffer of `buffer_len` bytes.
     fn encode_room(&self, buffer_len: usize) -> usize {
         self.max_encoded(buffer_len)

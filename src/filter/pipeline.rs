@@ -46,6 +46,24 @@ impl Stage {
     fn error(&self, cause: Cause) -> FilterError {
         FilterError { filter: self.name, cause }
     }
+
+    /// Whether the contents of a chunk decide if this filter is skipped.
+    fn may_be_skipped(&self) -> bool {
+        self.optional && self.filter.must_shrink()
+    }
+
+    /// Replaces an output of `len` bytes in `dst` if it is as long as under another filter mask: with this filter
+    /// skipped, or with the earlier ones too, which have `saved` so many bytes.
+    ///
+    /// HDF5 keeps a chunk's old mask when it rewrites the chunk at the same size. Skipping the filter here would be no
+    /// safer, since the real one may reach that size later.
+    fn avoid_skipped_size(&self, src: &[u8], dst: &mut [u8], len: usize, saved: isize) -> Result<usize, Cause> {
+        let is_distinct = |len: &usize| *len != src.len() && *len != src.len().wrapping_add_signed(saved);
+        if !self.may_be_skipped() || is_distinct(&len) {
+            return Ok(len);
+        }
+        self.filter.encode_verbatim(src, dst).filter(is_distinct).ok_or(Cause::NO_GAIN)
+    }
 }
 
 impl Pipeline {
@@ -171,9 +189,18 @@ impl Pipeline {
         let mut mask = 0;
         // The size of the buffer in which HDF5 would hand the bytes to the next filter.
         let mut buffer_len = plain.len();
+        let mut saved = 0;
         for stage in &self.stages {
-            let filter = &stage.filter;
-            match relay.pass(filter.encode_room(buffer_len), |src, dst| filter.encode(src, dst, work)) {
+            let (filter, src_len) = (&stage.filter, relay.len);
+            let room = filter.encode_room(buffer_len);
+            let outcome = relay.pass(room.max(filter.max_encoded(src_len)), |src, dst| {
+                let len = filter.encode(src, &mut dst[..room], work)?;
+                stage.avoid_skipped_size(src, dst, len, saved)
+            });
+            if stage.may_be_skipped() {
+                saved += src_len.cast_signed() - relay.len.cast_signed();
+            }
+            match outcome {
                 Ok(()) if filter.keeps_buffer_size() => buffer_len = buffer_len.max(relay.len),
                 Ok(()) => buffer_len = relay.len,
                 Err(Cause::Declined(_)) if stage.optional => mask |= stage.mask_bit,

@@ -16,6 +16,38 @@ fn filter_that_cannot_shrink_is_skipped_if_optional_and_fails_if_not() {
 }
 
 #[test]
+fn chunk_is_never_as_long_as_with_its_filters_skipped() {
+    const LEN: usize = 420;
+    let (lzf, sum) = (optional(LZF, &[]), mandatory(FLETCHER32, &[]));
+    let blosc = |compressor| optional(BLOSC, &[2, 2, 1, 0, 9, 0, compressor]);
+    let (rng, scratch, mut stored) = (&mut Rng::with_seed(7), &mut Scratch::default(), Vec::new());
+    for (specs, skipped_len) in [
+        (vec![lzf.clone()], LEN),
+        (vec![blosc(1)], LEN),
+        (vec![blosc(4), sum.clone()], LEN + 4),
+        (vec![optional(SHUFFLE, &[1]), lzf.clone(), sum.clone()], LEN + 4),
+        (vec![sum.clone(), lzf.clone(), sum.clone()], LEN + 8),
+        (vec![blosc(1), lzf.clone()], LEN),
+        (vec![lzf.clone(), sum, blosc(1)], LEN + 4),
+    ] {
+        let pipeline = Pipeline::new(&specs, LEN).unwrap();
+        let skippable = specs.iter().enumerate().filter(|(_, spec)| [LZF, BLOSC].contains(&spec.id));
+        let all_skipped: u32 = skippable.map(|(index, _)| 1 << index).sum();
+        let mut longer = 0;
+        for _ in 0..2000 {
+            let (mut plain, start) = (noise(rng, LEN), rng.usize(..LEN - 80));
+            plain[start..][..rng.usize(10..60)].fill(0);
+            let mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+            assert_eq!(stored.len() == skipped_len, mask == all_skipped, "{specs:?} with mask {mask}");
+            longer += usize::from(stored.len() > skipped_len);
+            let options = DecodeOptions { mask, verify_checksums: true };
+            assert!(decode_both_ways(&pipeline, &stored, options, scratch, LEN) == Ok(plain));
+        }
+        assert!(longer > 0, "{specs:?} never came to that size");
+    }
+}
+
+#[test]
 fn other_compressors_store_noise_even_though_it_grows() {
     let plain = noise(&mut Rng::with_seed(2), 4000);
     for spec in
@@ -107,6 +139,9 @@ fn blosc_writes_the_same_bytes_as_c_blosc() {
         let len = rng.usize(1..1 << scale);
         let plain = if rng.u8(..8) == 0 { noise(rng, len) } else { compressible(rng, len) };
         let theirs = c_blosc(&plain, [size, level, shuffle], 0, len);
+        if theirs.len() == len {
+            continue;
+        }
         let expected = if theirs.is_empty() { (plain.clone(), 1) } else { (theirs, 0) };
         let specs = [optional(BLOSC, &[2, 2, size, 0, level, shuffle])];
         assert!(encode(&specs, &plain) == Ok(expected), "{specs:?} on {len} bytes");

@@ -15,7 +15,7 @@ pub(in crate::filter) struct Compressor {
 }
 
 impl Compressor {
-    /// Declines if the stream does not fit `dst`.
+    /// Declines where h5py's LZF does: if the stream does not fit `dst`, and mostly if it fills `dst` too.
     pub(in crate::filter) fn compress(&mut self, src: &[u8], dst: &mut [u8]) -> Result<usize, Cause> {
         let seen = &mut allocate_once(&mut self.seen, 1 << HASH_BITS)?[..1 << HASH_BITS];
         // Leaving a gap puts earlier inputs out of reach, which saves clearing the table for each.
@@ -32,7 +32,8 @@ impl Compressor {
         };
 
         let mut out = Tokens { dst, len: 0 };
-        let (mut at, mut literals_from) = (0, 0);
+        // h5py's matches leave out the first byte and the last two, which can decide whether a stream fits.
+        let (mut at, mut literals_from) = (src.len().min(1), 0);
         while let Some(bytes) = three_bytes(at) {
             let distance = distance_to_last(bytes, at);
             // Clamping keeps the comparison in bounds, so that both conditions make one branch.
@@ -40,7 +41,8 @@ impl Compressor {
                 at += 1;
                 continue;
             }
-            let len = common_prefix(&src[at - distance..], &src[at..src.len().min(at + MAX_MATCH)]);
+            let most = (src.len() - 2 - at).clamp(3, MAX_MATCH);
+            let len = common_prefix(&src[at - distance..], &src[at..at + most]);
             out.literals(&src[literals_from..], at - literals_from).ok_or(Cause::NO_GAIN)?;
             out.repeat(distance, len).ok_or(Cause::NO_GAIN)?;
             at += len;
@@ -49,7 +51,12 @@ impl Compressor {
                 distance_to_last(bytes, at - 1);
             }
         }
-        out.literals(&src[literals_from..], src.len() - literals_from).ok_or(Cause::NO_GAIN)?;
+        let rest = src.len() - literals_from;
+        out.literals(&src[literals_from..], rest).ok_or(Cause::NO_GAIN)?;
+        // It reserves a control byte between the last two bytes, whether or not a run starts there.
+        if out.len == out.dst.len() && rest % MAX_LITERALS != 1 {
+            return Err(Cause::NO_GAIN);
+        }
         Ok(out.len)
     }
 
@@ -58,6 +65,12 @@ impl Compressor {
             *self = Self::default();
         }
     }
+}
+
+/// Writes a stream of literals alone, if it fits `dst`.
+pub(in crate::filter) fn store(src: &[u8], dst: &mut [u8]) -> Option<usize> {
+    let mut out = Tokens { dst, len: 0 };
+    out.literals(src, src.len()).map(|()| out.len)
 }
 
 /// Collides where h5py's LZF does. On periodic data one different match shifts all later ones, so that even a better

@@ -7,7 +7,7 @@
 mod compress;
 mod decompress;
 
-pub(in crate::filter) use compress::Compressor;
+pub(in crate::filter) use compress::{Compressor, store};
 pub(in crate::filter) use decompress::decompress;
 
 const MAX_LITERALS: usize = 32;
