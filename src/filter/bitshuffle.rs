@@ -143,4 +143,8 @@ impl Filter for Bitshuffle {
     fn can_encode(&self) -> bool {
         self.can_encode
     }
+
+    fn depends_on_build(&self) -> bool {
+        matches!(self.compressor, Some(Compressor::Zstd { .. }))
+    }
 }

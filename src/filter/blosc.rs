@@ -118,6 +118,10 @@ impl Filter for Blosc {
         // Google's Snappy is C++, and the `snap` crate's streams are up to 8% larger than its.
         self.compressor != Compressor::Snappy
     }
+
+    fn depends_on_build(&self) -> bool {
+        self.compressor != Compressor::BloscLz
+    }
 }
 
 impl Blosc {

@@ -92,6 +92,11 @@ trait Filter: std::fmt::Debug + Send + Sync {
         true
     }
 
+    /// Whether the parameters ask for a compressor that the real filter can be built without.
+    fn depends_on_build(&self) -> bool {
+        false
+    }
+
     /// The decoded length, if the decoded bytes are simply the start of `src`. [`Self::decode`] is then not called.
     fn decode_in_place(&self, _src: &[u8], _verify_checksums: bool) -> Result<Option<usize>, Cause> {
         Ok(None)

@@ -97,6 +97,13 @@ impl Pipeline {
         self.stages.iter().all(|stage| stage.filter.can_encode())
     }
 
+    /// Whether a stage uses a compressor that a build of the real filter may lack, so that a host can have every
+    /// filter and still be unable to read what [`Self::encode`] makes.
+    #[allow(dead_code)]
+    pub(crate) fn depends_on_build(&self) -> bool {
+        self.stages.iter().any(|stage| stage.filter.depends_on_build())
+    }
+
     /// A generous bound on what any writer stores for one chunk.
     pub(crate) fn max_stored_bytes(&self) -> usize {
         self.max_stored_bytes

@@ -29,6 +29,29 @@ fn unknown_filters_and_odd_parameters_are_unsupported() {
 }
 
 #[test]
+fn only_optional_compressors_depend_on_the_build() {
+    let depends = |spec| {
+        let specs = [optional(SHUFFLE, &[4]), spec, mandatory(FLETCHER32, &[])];
+        Pipeline::new(&specs, 64).unwrap().depends_on_build()
+    };
+    assert!(depends(optional(BITSHUFFLE, &[0, 4, 4, 0, 3, 1])));
+    for compressor in 0..=5 {
+        assert_eq!(depends(optional(BLOSC, &[2, 2, 4, 0, 5, 1, compressor])), compressor != 0);
+    }
+    for spec in [
+        optional(BLOSC, &[2, 2, 4, 0]),
+        optional(BITSHUFFLE, &[0, 4, 4]),
+        optional(BITSHUFFLE, &[0, 4, 4, 0, 2]),
+        optional(DEFLATE, &[4]),
+        optional(LZF, &[]),
+        optional(LZ4, &[]),
+        optional(ZSTD, &[]),
+    ] {
+        assert!(!depends(spec.clone()), "{spec:?}");
+    }
+}
+
+#[test]
 fn pipelines_without_a_sane_bound_are_unsupported() {
     assert_eq!(Pipeline::new(&[], 0).unwrap_err(), Unsupported::ChunkSize);
     assert_eq!(Pipeline::new(&[], usize::MAX).unwrap_err(), Unsupported::ChunkSize);
