@@ -8,12 +8,13 @@
 #   valgrind   some API tests of each kind, with no error and no definite leak
 #   cycles     100,000 cycles of open, read and close
 #   fuzz       the fuzzers of the info string, the filters and whole files
+#   histories  a thousand histories of large datasets, with kills, full disks and forked readers
 #   soak       ten minutes of many threads against a model of the data
 set -euo pipefail
 source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
-STEPS=(hosts mpi valgrind cycles fuzz soak)
+STEPS=(hosts mpi valgrind cycles fuzz histories soak)
 USUAL_HOST=2.2.0-threadsafe
 
 # api_tests HOST [ARGUMENT OF cargo test ...]
@@ -93,6 +94,11 @@ step_fuzz() {
         require_tests "$WORK/tests.log"
     done
     H5API_TESTS_SEEDS=0..5000 api_tests $USUAL_HOST --test api faults::damaged::flipped_
+}
+
+step_histories() {
+    H5API_TESTS_SEEDS=0..500 api_tests 1.14.6-threadsafe --release --test api safety::history::
+    H5API_TESTS_SEEDS=500..1000 api_tests $USUAL_HOST --release --test api safety::history::
 }
 
 step_soak() {

@@ -6,8 +6,11 @@
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
 compile_error!("the connector runs on 64-bit Linux only");
 
+mod coherence;
 mod convert;
 mod dataset;
+mod direction;
+mod dispatch;
 mod filter;
 mod host;
 pub mod id;
@@ -15,6 +18,8 @@ mod info_string;
 mod io;
 mod lock;
 mod log;
+mod reason;
+mod route;
 mod settings;
 pub mod space;
 mod statistics;

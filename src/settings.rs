@@ -29,6 +29,15 @@ pub(crate) enum IoMode {
     Pread,
 }
 
+/// When HDF5 is made to write out what it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flush {
+    /// When it would without us.
+    Native,
+    /// Also whenever the connector's lock goes from exclusive to shared.
+    Transition,
+}
+
 /// What holds for one file handle, and for everything opened through it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
@@ -40,6 +49,7 @@ pub(crate) struct Settings {
     pub(crate) nsteps: usize,
     pub(crate) route: Route,
     pub(crate) io: IoMode,
+    pub(crate) flush: Flush,
     pub(crate) check: bool,
 }
 
@@ -60,6 +70,7 @@ impl Default for Settings {
             nsteps: usize::MAX,
             route: Route::Auto,
             io: IoMode::Auto,
+            flush: Flush::Native,
             check: false,
         }
     }
@@ -81,8 +92,8 @@ pub(crate) enum SettingError {
     Name(String),
 }
 
-const NAMES: [&str; 10] =
-    ["NTHREADS", "NO_TPOOL", "MAX_NELMTS", "NSTEPS", "ROUTE", "IO", "CACHE_BYTES", "CHECK", "LOG", "STATS"];
+const NAMES: [&str; 11] =
+    ["NTHREADS", "NO_TPOOL", "MAX_NELMTS", "NSTEPS", "ROUTE", "IO", "FLUSH", "CACHE_BYTES", "CHECK", "LOG", "STATS"];
 
 /// Settings as text, each known to be valid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -170,6 +181,13 @@ fn apply(
                 _ => return Err(bad("auto, uring or pread")),
             }
         }
+        "FLUSH" => {
+            settings.flush = match word.as_str() {
+                "native" => Flush::Native,
+                "transition" => Flush::Transition,
+                _ => return Err(bad("native or transition")),
+            }
+        }
         "CACHE_BYTES" => {
             let bytes = quantity(&word).ok_or_else(|| bad("a number of bytes, such as 0, 1048576, 512M or 1.5GiB"))?;
             process.cache_bytes = Some(bytes as usize);
@@ -237,8 +255,12 @@ mod tests {
     #[test]
     fn bad_value_names_the_setting() {
         let bad = [("nthreads", "0"), ("nthreads", "-1"), ("io", "fast"), ("cache_bytes", "1.5"), ("cache_bytes", "M")];
-        for (name, value) in bad.into_iter().chain([("cache_bytes", "99999999999T"), ("log", "a=loud"), ("check", "2")])
-        {
+        for (name, value) in bad.into_iter().chain([
+            ("flush", "always"),
+            ("cache_bytes", "99999999999T"),
+            ("log", "a=loud"),
+            ("check", "2"),
+        ]) {
             let message = with(name, value).unwrap_err().to_string();
             assert!(message.contains(&name.to_uppercase()) && message.contains(value), "{message}");
         }

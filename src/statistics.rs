@@ -6,8 +6,8 @@ use std::fmt::Write;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use crate::dataset::Reason;
-use crate::transfer::Direction;
+use crate::direction::Direction;
+use crate::reason::Reason;
 
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);

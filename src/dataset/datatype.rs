@@ -2,16 +2,17 @@
 
 use std::ffi::c_uint;
 
-use super::Reason;
+use super::answer;
 use crate::convert::{Conversion, HostTraits, Member, Order, Type};
 use crate::host::abi::{self, Hid};
-use crate::host::{Global, Host, Owned, check};
+use crate::host::{Global, Host, Owned};
+use crate::reason::Reason;
 
 /// Types nested deeper than this are left to HDF5.
 const DEEPEST: usize = 16;
 
 /// The conversions of one host.
-pub(super) struct Conversions {
+pub(crate) struct Conversions {
     host: &'static Host,
     traits: HostTraits,
     /// The predefined numeric types.
@@ -28,7 +29,7 @@ fn predefined(host: &Host, ty: &Type) -> Option<Global> {
 }
 
 impl Conversions {
-    pub(super) fn new(host: &'static Host) -> Self {
+    pub(crate) fn new(host: &'static Host) -> Self {
         let traits = HostTraits::new(host.version, move |src, dst, count, buffer| {
             let Some((from, to)) = predefined(host, src).zip(predefined(host, dst)) else { return false };
             let (background, bytes) = (std::ptr::null_mut(), buffer.as_mut_ptr().cast());
@@ -48,7 +49,7 @@ impl Conversions {
     }
 
     /// The predefined numeric type that `ty` equals.
-    pub(super) fn as_number(&self, ty: Hid) -> Option<&(Type, Global)> {
+    pub(crate) fn as_number(&self, ty: Hid) -> Option<&(Type, Global)> {
         let api = &self.host.api;
         let (class, size) = ((api.H5Tget_class)(ty), (api.H5Tget_size)(ty));
         let is_candidate = |known: &Type| match known {
@@ -59,12 +60,14 @@ impl Conversions {
     }
 
     /// Fails unless all that an element holds is in its own bytes.
-    pub(super) fn require_fixed(&self, ty: Hid) -> Result<(), Reason> {
-        Import { conversions: self, others: Vec::new() }.import(self.host.share(ty)?, 0).map(drop)
+    pub(crate) fn require_fixed(&self, ty: Hid) -> Result<(), Reason> {
+        Import { conversions: self, others: Vec::new() }
+            .import(self.host.share(ty).or(Err(Reason::Metadata))?, 0)
+            .map(drop)
     }
 
     /// For types that are not equal.
-    pub(super) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
+    pub(crate) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
         let mut import = Import { conversions: self, others: Vec::new() };
         let (from, to) = (import.borrowed(src)?, import.borrowed(dst)?);
         let is_built_in = self.host.quietly(|| self.is_built_in(src, dst) && self.parts_are_built_in(&from, &to));
@@ -101,7 +104,7 @@ impl Import<'_> {
     fn borrowed(&mut self, ty: Hid) -> Result<Type, Reason> {
         match self.conversions.as_number(ty) {
             Some((number, _)) => Ok(number.clone()),
-            None => self.import(self.conversions.host.share(ty)?, 0),
+            None => self.import(self.conversions.host.share(ty).or(Err(Reason::Metadata))?, 0),
         }
     }
 
@@ -114,14 +117,14 @@ impl Import<'_> {
             abi::H5T_STRING if (api.H5Tis_variable_str)(ty) != 0 => Err(Reason::VariableLength),
             abi::H5T_COMPOUND => {
                 let members =
-                    (0..check((api.H5Tget_nmembers)(ty))?.cast_unsigned()).map(|index| self.member(ty, index, depth));
+                    (0..answer((api.H5Tget_nmembers)(ty))?.cast_unsigned()).map(|index| self.member(ty, index, depth));
                 Ok(Type::Compound { size, members: members.collect::<Result<_, _>>()? })
             }
             abi::H5T_ARRAY => {
                 let mut dims = [0; abi::H5S_MAX_RANK];
                 // SAFETY: no array has a higher rank.
-                let rank = check(unsafe { (api.H5Tget_array_dims2)(ty, dims.as_mut_ptr()) })?.cast_unsigned() as usize;
-                let base = self.import(host.own((api.H5Tget_super)(ty))?, depth + 1)?;
+                let rank = answer(unsafe { (api.H5Tget_array_dims2)(ty, dims.as_mut_ptr()) })?.cast_unsigned() as usize;
+                let base = self.import(host.own((api.H5Tget_super)(ty)).or(Err(Reason::Metadata))?, depth + 1)?;
                 Ok(Type::Array { dims: dims[..rank].to_vec(), base: Box::new(base) })
             }
             _ => {
@@ -143,9 +146,12 @@ impl Import<'_> {
         // SAFETY: HDF5 allocates the name for its caller.
         let name = unsafe { host.api.take_string((host.api.H5Tget_member_name)(compound, index)) };
         Ok(Member {
-            name: name.ok_or(Reason::Invalid)?,
+            name: name.ok_or(Reason::Metadata)?,
             offset: (host.api.H5Tget_member_offset)(compound, index),
-            ty: self.import(host.own((host.api.H5Tget_member_type)(compound, index))?, depth + 1)?,
+            ty: self.import(
+                host.own((host.api.H5Tget_member_type)(compound, index)).or(Err(Reason::Metadata))?,
+                depth + 1,
+            )?,
         })
     }
 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::datatype::Conversions;
 use super::file::FileFacts;
-use super::{Native, Reason};
+use super::{Native, answer};
 use crate::filter::{FilterSpec, Pipeline};
 use crate::host::abi::{self, Hid};
-use crate::host::{Global, Host, check};
+use crate::host::{Global, Host};
+use crate::reason::Reason;
 use crate::transfer::Fill;
 
 /// Larger chunks are left to HDF5, so that a stored size always fits 32 bits.
@@ -16,34 +17,38 @@ const LARGEST_CHUNK: u64 = 1 << 31;
 /// HDF5 refuses to be asked for more.
 const MOST_FILTER_PARAMS: usize = 256;
 
-pub(super) struct Description {
-    pub(super) file: FileFacts,
-    pub(super) element_size: usize,
+pub(crate) struct Description {
+    pub(crate) file: FileFacts,
+    pub(crate) element_size: usize,
     /// The predefined type that the element equals, which saves asking for the dataset's own.
-    pub(super) number: Option<Global>,
+    pub(crate) number: Option<Global>,
+    pub(crate) is_compound: bool,
     /// `None` if storage is contiguous.
-    pub(super) chunking: Option<Chunking>,
-    pub(super) fill: Fill,
+    pub(crate) chunking: Option<Chunking>,
+    pub(crate) fill: Fill,
     /// Whether the program chose the fill value, in which case allocating contiguous storage writes it.
-    pub(super) has_own_fill: bool,
+    pub(crate) has_own_fill: bool,
     /// Whether HDF5 refuses to read the dataset before it has storage.
-    pub(super) needs_storage: bool,
+    pub(crate) needs_storage: bool,
 }
 
-pub(super) struct Chunking {
-    pub(super) dims: Vec<u64>,
-    pub(super) bytes: u64,
-    pub(super) filters: Option<Filters>,
+pub(crate) struct Chunking {
+    pub(crate) dims: Vec<u64>,
+    pub(crate) bytes: u64,
+    pub(crate) filters: Option<Filters>,
+    /// Whether the first write allocates every chunk.
+    pub(crate) allocates_all: bool,
 }
 
-pub(super) struct Filters {
-    pub(super) pipeline: Arc<Pipeline>,
-    pub(super) raw_edges: bool,
-    pub(super) can_encode: bool,
+pub(crate) struct Filters {
+    pub(crate) pipeline: Arc<Pipeline>,
+    pub(crate) specs: Arc<[FilterSpec]>,
+    pub(crate) raw_edges: bool,
+    pub(crate) can_encode: bool,
 }
 
 impl Description {
-    pub(super) fn of(native: &Native, file: FileFacts, conversions: &Conversions) -> Result<Self, Reason> {
+    pub(crate) fn of(native: &Native, file: FileFacts, conversions: &Conversions) -> Result<Self, Reason> {
         let (api, ty) = (&native.host().api, native.get(abi::H5VL_DATASET_GET_TYPE)?);
         let number = conversions.as_number(ty.id()).map(|&(_, global)| global);
         if number.is_none() {
@@ -51,13 +56,13 @@ impl Description {
         }
         let (element_size, dcpl) = ((api.H5Tget_size)(ty.id()), native.get(abi::H5VL_DATASET_GET_DCPL)?);
         let chunking = match (api.H5Pget_layout)(dcpl.id()) {
-            _ if element_size == 0 || element_size as u64 > LARGEST_CHUNK => return Err(Reason::Invalid),
+            _ if element_size == 0 || element_size as u64 > LARGEST_CHUNK => return Err(Reason::Metadata),
             abi::H5D_CONTIGUOUS if (api.H5Pget_external_count)(dcpl.id()) != 0 => return Err(Reason::ExternalStorage),
             abi::H5D_CONTIGUOUS => None,
             abi::H5D_CHUNKED => Some(Chunking::of(native.host(), dcpl.id(), element_size)?),
             abi::H5D_COMPACT => return Err(Reason::Compact),
             abi::H5D_VIRTUAL => return Err(Reason::Virtual),
-            _ => return Err(Reason::Invalid),
+            _ => return Err(Reason::Metadata),
         };
         // Behind another driver, only decoding is worth taking over.
         if file.descriptor.is_none() && chunking.as_ref().is_none_or(|chunking| chunking.filters.is_none()) {
@@ -65,22 +70,32 @@ impl Description {
         }
 
         let (mut status, mut time) = (0, 0);
-        check((api.H5Pfill_value_defined)(dcpl.id(), &mut status))?;
-        check((api.H5Pget_fill_time)(dcpl.id(), &mut time))?;
+        answer((api.H5Pfill_value_defined)(dcpl.id(), &mut status))?;
+        answer((api.H5Pget_fill_time)(dcpl.id(), &mut time))?;
         let (is_defined, is_written) = (status != abi::H5D_FILL_VALUE_UNDEFINED, time != abi::H5D_FILL_TIME_NEVER);
         let has_own_fill = is_written && status == abi::H5D_FILL_VALUE_USER_DEFINED;
         let mut value = Vec::new();
-        value.try_reserve_exact(element_size).map_err(|_| Reason::Invalid)?;
+        value.try_reserve_exact(element_size).map_err(|_| Reason::Memory)?;
         value.resize(element_size, 0);
         if has_own_fill {
             // SAFETY: `value` holds one element of the type.
-            check(unsafe { (api.H5Pget_fill_value)(dcpl.id(), ty.id(), value.as_mut_ptr().cast()) })?;
+            answer(unsafe { (api.H5Pget_fill_value)(dcpl.id(), ty.id(), value.as_mut_ptr().cast()) })?;
         }
         let fill = Fill((is_defined && is_written).then(|| value.into()));
-        Ok(Self { file, element_size, number, chunking, fill, has_own_fill, needs_storage: is_written && !is_defined })
+        let is_compound = number.is_none() && (api.H5Tdetect_class)(ty.id(), abi::H5T_COMPOUND) > 0;
+        Ok(Self {
+            file,
+            element_size,
+            number,
+            is_compound,
+            chunking,
+            fill,
+            has_own_fill,
+            needs_storage: is_written && !is_defined,
+        })
     }
 
-    pub(super) fn filters(&self) -> Option<&Filters> {
+    pub(crate) fn filters(&self) -> Option<&Filters> {
         self.chunking.as_ref()?.filters.as_ref()
     }
 }
@@ -89,15 +104,17 @@ impl Chunking {
     fn of(host: &Host, dcpl: Hid, element_size: usize) -> Result<Self, Reason> {
         let mut dims = [0; abi::H5S_MAX_RANK];
         // SAFETY: the array has the length that is passed.
-        let rank = check(unsafe { (host.api.H5Pget_chunk)(dcpl, 32, dims.as_mut_ptr()) })?.cast_unsigned() as usize;
-        let dims = dims.get(..rank).ok_or(Reason::Invalid)?.to_vec();
+        let rank = answer(unsafe { (host.api.H5Pget_chunk)(dcpl, 32, dims.as_mut_ptr()) })?.cast_unsigned() as usize;
+        let dims = dims.get(..rank).ok_or(Reason::Metadata)?.to_vec();
         let bytes = dims.iter().try_fold(element_size as u64, |bytes, &dim| bytes.checked_mul(dim));
         let bytes = bytes.filter(|bytes| (1..=LARGEST_CHUNK).contains(bytes)).ok_or(Reason::Selection)?;
 
-        let count = check((host.api.H5Pget_nfilters)(dcpl))?.cast_unsigned();
+        let count = answer((host.api.H5Pget_nfilters)(dcpl))?.cast_unsigned();
         let specs: Vec<_> = (0..count).map(|index| filter(host, dcpl, index)).collect::<Result<_, _>>()?;
         let filters = (count > 0).then(|| Filters::of(host, dcpl, &specs, bytes)).transpose()?;
-        Ok(Self { dims, bytes, filters })
+        let mut time = 0;
+        answer((host.api.H5Pget_alloc_time)(dcpl, &mut time))?;
+        Ok(Self { dims, bytes, filters, allocates_all: time != abi::H5D_ALLOC_TIME_INCR })
     }
 }
 
@@ -113,11 +130,12 @@ impl Filters {
             return Err(Reason::Filter);
         }
         let mut options = 0;
-        check((host.api.H5Pget_chunk_opts)(dcpl, &mut options))?;
+        answer((host.api.H5Pget_chunk_opts)(dcpl, &mut options))?;
         Ok(Self {
             raw_edges: options & abi::H5D_CHUNK_DONT_FILTER_PARTIAL_CHUNKS != 0,
             can_encode: pipeline.can_encode() && host_can(abi::H5Z_FILTER_CONFIG_ENCODE_ENABLED),
             pipeline: Arc::new(pipeline),
+            specs: specs.into(),
         })
     }
 }
@@ -129,7 +147,7 @@ fn filter(host: &Host, dcpl: Hid, index: c_uint) -> Result<FilterSpec, Reason> {
     let id: c_int =
         unsafe { (host.api.H5Pget_filter2)(dcpl, index, &mut flags, &mut len, params.as_mut_ptr(), 0, none, none) };
     Ok(FilterSpec {
-        id: check(id)?.cast_unsigned(),
+        id: answer(id)?.cast_unsigned(),
         optional: flags & abi::H5Z_FLAG_OPTIONAL != 0,
         params: params.get(..len).ok_or(Reason::Filter)?.to_vec(),
     })

@@ -1,88 +1,120 @@
 //! What matters about the file that a dataset lives in. Through an external link or a mount, that is not the file
 //! whose handle it was opened from.
 
+use std::collections::VecDeque;
 use std::ffi::{c_int, c_uint};
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Native, Reason};
-use crate::host::abi::{self, Ptr};
-use crate::host::check;
-use crate::io::{File, Stamp};
+use super::{Native, answer};
+use crate::host::Under;
+use crate::host::abi::{self, FileNumber, Hid, Ptr};
+use crate::io::fork::PerProcess;
+use crate::io::{File, lock};
+use crate::reason::Reason;
 
 /// What stays the same for as long as a file is open.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct FileFacts {
+pub(crate) struct FileFacts {
     /// The POSIX driver's descriptor; `None` with any other driver.
-    pub(super) descriptor: Option<File>,
-    pub(super) is_writable: bool,
-    pub(super) sieve_bytes: u64,
-    /// What has to be added to the addresses of chunks.
-    pub(super) chunk_base: u64,
+    pub(crate) descriptor: Option<File>,
+    pub(crate) is_writable: bool,
+    pub(crate) sieve_bytes: u64,
+    /// What has to be added to the addresses that HDF5's chunk iterator gives.
+    pub(crate) chunk_base: u64,
 }
 
 impl FileFacts {
-    pub(super) fn of(native: &Native) -> Result<Self, Reason> {
+    fn of(native: &Native) -> Result<Self, Reason> {
         // Even asking for the access property list of such a file is collective.
-        if uses_mpi(native) {
+        // SAFETY: this is the dataset's file.
+        if unsafe { uses_mpi(native.under, native.location().0, native.dxpl) } {
             return Err(Reason::Driver);
         }
         let (host, fapl) = (native.host(), native.file_list(abi::H5VL_FILE_GET_FAPL)?);
         let (mut page_buffer, mut sieve_bytes, mut user_block) = (0, 0, 0);
-        check((host.api.H5Pget_page_buffer_size)(fapl.id(), &mut page_buffer, &mut 0, &mut 0))?;
-        check((host.api.H5Pget_sieve_buf_size)(fapl.id(), &mut sieve_bytes))?;
+        answer((host.api.H5Pget_page_buffer_size)(fapl.id(), &mut page_buffer, &mut 0, &mut 0))?;
+        answer((host.api.H5Pget_sieve_buf_size)(fapl.id(), &mut sieve_bytes))?;
         if page_buffer > 0 {
             return Err(Reason::PageBuffer);
         }
         let is_posix = (host.api.H5Pget_driver)(fapl.id()) == host.globals.posix_driver.get();
         if host.version < (1, 14, 4) {
-            check((host.api.H5Pget_userblock)(native.file_list(abi::H5VL_FILE_GET_FCPL)?.id(), &mut user_block))?;
+            answer((host.api.H5Pget_userblock)(native.file_list(abi::H5VL_FILE_GET_FCPL)?.id(), &mut user_block))?;
         }
         Ok(Self {
             descriptor: is_posix.then(|| descriptor(native)).transpose()?,
-            is_writable: intent(native)? & abi::H5F_ACC_RDWR != 0,
+            is_writable: native.intent()? & abi::H5F_ACC_RDWR != 0,
             sieve_bytes: sieve_bytes as u64,
             chunk_base: user_block,
         })
     }
 }
 
-/// The file's access flags, unless it is in SWMR mode. A writable file can enter that mode at any time.
-pub(super) fn intent(native: &Native) -> Result<c_uint, Reason> {
-    let flags: c_uint = native.file_get(abi::H5VL_FILE_GET_INTENT)?;
-    if flags & (abi::H5F_ACC_SWMR_READ | abi::H5F_ACC_SWMR_WRITE) == 0 { Ok(flags) } else { Err(Reason::Swmr) }
+/// The files that one host has open.
+pub(crate) struct Files {
+    /// The latest few. HDF5 never gives two files the same number, so closed ones do no harm.
+    known: Mutex<VecDeque<(FileNumber, Result<FileFacts, Reason>)>>,
+    /// HDF5 numbers files in the order of opening. These are the highest number seen so far, and the highest seen before
+    /// the fork that made this process.
+    newest: AtomicU64,
+    newest_inherited: PerProcess<u64>,
 }
 
-/// Two equal ones mean that no chunk of the file was written or deleted in between.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Fingerprint {
-    stamp: Stamp,
-    /// Deleting a chunk writes nothing until the next flush, but changes one of these.
-    allocated: usize,
-    free: u64,
-}
+impl Files {
+    const KNOWN: usize = 16;
 
-impl Fingerprint {
-    /// `None` if a change might not show.
-    pub(super) fn of(native: &Native, file: File) -> Option<Self> {
-        let mut fingerprint = Self { stamp: file.stamp()?, allocated: 0, free: 0 };
-        let image =
-            abi::FileImageArgs { buf_size: 0, buf: std::ptr::null_mut(), image_len: &raw mut fingerprint.allocated };
-        // SAFETY: without a buffer, the first operation only gives a length. The second takes a pointer to its answer.
-        let asked = unsafe {
-            native
-                .file_optional(abi::H5VL_NATIVE_FILE_GET_FILE_IMAGE, image)
-                .and_then(|()| native.file_optional(abi::H5VL_NATIVE_FILE_GET_FREE_SPACE, &raw mut fingerprint.free))
-        };
-        asked.inspect_err(|_| native.host().clear_errors()).ok().map(|()| fingerprint)
+    pub(crate) fn new() -> Self {
+        Self { known: Mutex::default(), newest: 0.into(), newest_inherited: PerProcess::new() }
+    }
+
+    pub(crate) fn facts(&self, native: &Native, number: FileNumber) -> Result<FileFacts, Reason> {
+        let known = lock(&self.known).iter().find(|(other, _)| *other == number).map(|&(_, facts)| facts);
+        known.unwrap_or_else(|| {
+            let (facts, mut known) = (FileFacts::of(native), lock(&self.known));
+            known.truncate(Self::KNOWN - 1);
+            known.push_front((number, facts));
+            facts
+        })
+    }
+
+    /// Records that a file is open in this process.
+    pub(crate) fn note(&self, number: FileNumber) {
+        if !self.is_inherited(number) && number > self.newest.load(Relaxed) {
+            self.newest.fetch_max(number, Relaxed);
+        }
+    }
+
+    pub(crate) fn is_inherited(&self, number: FileNumber) -> bool {
+        number <= *self.newest_inherited.get(|| self.newest.load(Relaxed))
+    }
+
+    /// Forgets everything, as HDF5 numbers its files afresh when it starts again.
+    pub(crate) fn reset(&self) {
+        lock(&self.known).clear();
+        self.newest.store(0, Relaxed);
     }
 }
 
-fn uses_mpi(native: &Native) -> bool {
+impl Native {
+    /// The file's access flags. A writable file can enter SWMR mode at any time.
+    pub(crate) fn intent(&self) -> Result<c_uint, Reason> {
+        self.file_get(abi::H5VL_FILE_GET_INTENT)
+    }
+}
+
+/// # Safety
+/// `file` must be an open file of the native connector, which `under` must be.
+pub(crate) unsafe fn uses_mpi(under: Under<'_>, file: Ptr, dxpl: Hid) -> bool {
     /// Only the headers of parallel builds declare it.
     const GET_MPI_ATOMICITY: c_int = 26;
     let mut is_atomic = false;
+    let mut answer = &raw mut is_atomic;
+    let mut args = abi::Op { op_type: GET_MPI_ATOMICITY, args: &raw mut answer };
     // SAFETY: the operation takes a pointer to its answer. It fails for any other file.
-    let ask = || unsafe { native.file_optional(GET_MPI_ATOMICITY, &raw mut is_atomic) };
-    native.host().is_parallel() && native.host().quietly(ask).is_ok()
+    let ask = || unsafe { under.file_optional(file, (&raw mut args).cast(), dxpl, std::ptr::null_mut()) };
+    under.host.is_parallel() && under.host.quietly(ask) >= 0
 }
 
 fn descriptor(native: &Native) -> Result<File, Reason> {

@@ -1,61 +1,59 @@
 //! Builds a dataset's chunk index from HDF5's chunk iterator.
 
-#![forbid(unsafe_code)]
-
 use super::description::{Chunking, Description};
-use super::native::Lookup;
-use super::{Native, Reason};
+use super::{Caches, Native};
 use crate::host::abi;
-use crate::io::Buffer;
 use crate::log::Step;
+use crate::reason::Reason;
 use crate::space::Space;
 use crate::transfer::{ChunkId, ChunkIndex, Grid, Stored};
 
-pub(super) fn build(
+/// HDF5's iterator writes dirty chunks out, so there must be none. It fails if the iterator reports what cannot be true.
+pub(crate) fn build_index(
     native: &Native,
+    caches: Option<Caches<'_>>,
     description: &Description,
-    grid: &Grid,
-    maxima: &[u64],
+    (grid, maxima): (&Grid, &[u64]),
 ) -> Result<ChunkIndex, Reason> {
     let _step = Step::new("index");
-    let rank = grid.dims().len();
-    let swizzle = Swizzle::detect(native, grid, maxima)?;
-    let (mut chunks, mut corrected, mut has_room) = (Vec::<(ChunkId, Stored)>::new(), vec![0; rank], true);
-    let mut is_orderly = true;
+    let (rank, base) = (grid.dims().len(), description.file.chunk_base);
+    let swizzle = Swizzle::detect(native, caches, (grid, maxima), base)?;
+    let (mut chunks, mut corrected) = (Vec::<(ChunkId, Stored)>::new(), vec![0; rank]);
+    let (mut fault, mut is_ascending) = (None, true);
     // The whole grid is an upper bound, and only the part that is used is ever touched.
     let _ = chunks.try_reserve_exact(grid.tiles().min(1 << 22) as usize);
     native.for_each_chunk(rank, |origin, mask, address, size| {
         let origin = swizzle.as_ref().map_or(origin, |swizzle| swizzle.correct(origin, &mut corrected));
-        has_room = chunks.try_reserve(1).is_ok();
-        match grid.tile_at(origin).filter(|_| has_room) {
-            Some(id) => {
-                let (address, size) =
-                    (address.saturating_add(description.file.chunk_base), size.try_into().unwrap_or(u32::MAX));
-                is_orderly &= chunks.last().is_none_or(|&(last, _)| last < id);
-                chunks.push((id, Stored { address, size, mask }));
+        match (grid.tile_at(origin), chunks.try_reserve(1)) {
+            (Some(id), Ok(())) => {
+                is_ascending &= chunks.last().is_none_or(|&(last, _)| last < id);
+                chunks.push((id, Stored::new(address.saturating_add(base), size, mask)));
             }
-            None => is_orderly = false,
+            (None, _) => fault = Some(Reason::Metadata),
+            (_, Err(_)) => fault = Some(Reason::Memory),
         }
-        has_room
+        fault.is_none()
     })?;
-    // The old B-tree has no checksums. With a damaged key, HDF5's search finds other chunks than its iterator does.
-    if !has_room || (!is_orderly && native.index_type()? == abi::H5D_CHUNK_IDX_BTREE) {
-        return Err(Reason::Invalid);
-    }
+    fault.map_or(Ok(()), Err)?;
     chunks.shrink_to_fit();
-    Ok(ChunkIndex::new(chunks, native.file_end()?))
+    let index = ChunkIndex::new(chunks, native.file_end()?);
+    // The old B-tree has no checksums. With a damaged key, HDF5's search finds other chunks than its iterator does.
+    if !is_ascending && (index.has_duplicates() || native.index_type()? == abi::H5D_CHUNK_IDX_BTREE) {
+        return Err(Reason::Metadata);
+    }
+    Ok(index)
 }
 
 /// What it takes HDF5 to iterate over a dataset's chunks.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Walk {
-    pub(super) steps: u64,
+pub(crate) struct Walk {
+    pub(crate) steps: u64,
     /// The most chunks that the file has room for.
-    pub(super) room: u64,
+    pub(crate) room: u64,
 }
 
 impl Walk {
-    pub(super) fn of(native: &Native, chunking: &Chunking, extent: &Space) -> Result<Self, Reason> {
+    pub(crate) fn of(native: &Native, chunking: &Chunking, extent: &Space) -> Result<Self, Reason> {
         let room = native.file_end()? / if chunking.filters.is_some() { 32 } else { chunking.bytes };
         // An array has a slot for every chunk that there could be, and the iterator visits the empty ones too.
         let is_array = [abi::H5D_CHUNK_IDX_FARRAY, abi::H5D_CHUNK_IDX_EARRAY].contains(&native.index_type()?);
@@ -80,26 +78,32 @@ struct Swizzle<'a> {
 
 impl<'a> Swizzle<'a> {
     /// `None` if the iterator is right about this dataset, which it will always be once HDF5 is mended.
-    fn detect(native: &Native, grid: &'a Grid, maxima: &[u64]) -> Result<Option<Self>, Reason> {
+    fn detect(
+        native: &Native,
+        caches: Option<Caches<'_>>,
+        (grid, maxima): (&'a Grid, &[u64]),
+        base: u64,
+    ) -> Result<Option<Self>, Reason> {
         let (chunk, axis) = (grid.tile_dims(), maxima.iter().position(|&most| most == abi::H5S_UNLIMITED).unwrap_or(0));
         let counts: Vec<_> = maxima[..axis].iter().zip(chunk).map(|(most, &size)| most.div_ceil(size).max(1)).collect();
         if counts.iter().all(|&count| count == 1) || native.index_type()? != abi::H5D_CHUNK_IDX_EARRAY {
             return Ok(None);
         }
-        let (mut is_right, mut furthest) = (false, vec![0; chunk.len()]);
-        native.for_each_chunk(chunk.len(), |origin, _, _, _| {
+        let (mut is_right, mut furthest) = (false, None::<(Vec<u64>, u64)>);
+        native.for_each_chunk(chunk.len(), |origin, _, address, _| {
             is_right = origin[..axis].iter().any(|&at| at != 0);
-            if origin[axis] > furthest[axis] {
-                furthest.copy_from_slice(origin);
+            if furthest.as_ref().is_none_or(|(known, _)| origin[axis] > known[axis]) {
+                furthest = Some((origin.to_vec(), address.saturating_add(base)));
             }
             !is_right
         })?;
         // If the fault is there, a chunk that really had the furthest coordinates would be reported further still.
-        if !is_right
-            && grid.tile_at(&furthest).is_some()
-            && let Lookup::Size(size) = native.look_up(&furthest)?
+        if let Some((origin, address)) = furthest.filter(|_| !is_right)
+            && let Some(id) = grid.tile_at(&origin)
         {
-            is_right = size < 1 << 32 && native.read_chunk(&furthest, size, &mut Buffer::default(), false)?.is_some();
+            // SAFETY: the iterator has found a chunk, and this position is inside the extent.
+            let found = unsafe { caches.ok_or(Reason::UnknownHost)?.look_up(&grid.position(id)) };
+            is_right = found.or(Err(Reason::Metadata))?.stored.is_some_and(|stored| stored.address == address);
         }
         Ok((!is_right).then_some(Self { axis, chunk, counts }))
     }

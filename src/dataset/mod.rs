@@ -1,34 +1,26 @@
-//! What the connector knows about datasets, and how it turns a request into a transfer.
+//! Facts about a dataset, as HDF5 gives them: its description, selections, chunk index and caches.
 //!
-//! Everything here runs on the calling thread, under the host mutex and the connector's lock. A request is
-//! [inspected](Request::inspect), which changes nothing, and then [started](Transfer::start). At any point before
-//! data moves it may be declined with a [`Reason`], and the native connector gets it instead. That includes every
-//! request that is going to fail, so errors are native's own.
+//! Everything here runs on the calling thread, under the host mutex and the connector's lock, and only asks. A question
+//! that goes unanswered is a [`Reason`](crate::reason::Reason) for the native route, never an error.
 
-mod catalog;
 mod datatype;
 mod description;
 mod dxpl;
-mod enlarge;
+mod extent;
 mod file;
-mod habit;
 mod index;
+mod internals;
 mod native;
-mod read;
 mod region;
-mod request;
-mod route;
 mod selection;
-mod sieve;
-mod state;
-mod store;
-mod traffic;
-mod transfer;
-mod write;
 
-pub(crate) use catalog::{Catalog, Open};
-pub(crate) use native::Native;
-pub(crate) use request::{Arguments, Request};
-pub(crate) use route::Reason;
-pub(crate) use traffic::Pass;
-pub(crate) use transfer::{Started, Stop, Transfer};
+pub(crate) use datatype::Conversions;
+pub(crate) use description::{Chunking, Description};
+pub(crate) use dxpl::{Options, listed_selection};
+pub(crate) use extent::Extent;
+pub(crate) use file::{Files, uses_mpi};
+pub(crate) use index::{Walk, build_index};
+pub(crate) use internals::{CacheLimits, Caches, Internals};
+pub(crate) use native::{Key, Native, answer};
+pub(crate) use region::{Bounds, Region, linear_span, volume};
+pub(crate) use selection::{HostSpace, Outline, export, export_box, is_of_kind};

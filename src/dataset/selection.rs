@@ -4,35 +4,43 @@ use std::ffi::c_int;
 use std::ops::Range;
 use std::ptr::{null, null_mut};
 
+use super::answer;
 use super::region::Bounds;
-use super::{Native, Reason};
 use crate::host::abi::{self, H5S_MAX_RANK, Hid};
 use crate::host::{self, Host, Owned, check};
+use crate::reason::Reason;
 use crate::space::{PointOp, SetOp, Slab, Space};
 
 /// HDF5 gives an irregular selection only block by block, and a union of strided ones has a block for nearly every
 /// element. A list with more coordinates than this is left to HDF5.
 const MOST_CORNER_COORDINATES: u64 = 32 << 20;
 
-type Coordinates = [u64; H5S_MAX_RANK];
+pub(super) type Coordinates = [u64; H5S_MAX_RANK];
+
+/// What our dataspaces cannot express is left to HDF5.
+impl From<crate::space::Error> for Reason {
+    fn from(_: crate::space::Error) -> Self {
+        Self::Selection
+    }
+}
 
 /// Whether `id` is, or once was, an ID of this kind. Asking HDF5 takes as long as a tenth of a small read, and all that
 /// a closed ID does is have its error printed twice.
-pub(super) fn is_of_kind(id: Hid, kind: c_int) -> bool {
+pub(crate) fn is_of_kind(id: Hid, kind: c_int) -> bool {
     id >> 56 == kind.into()
 }
 
 /// One of HDF5's dataspaces. Questions are put so that they fail only if the program's call would too, since a failure
 /// is printed.
 #[derive(Clone, Copy)]
-pub(super) struct HostSpace<'h> {
+pub(crate) struct HostSpace<'h> {
     host: &'h Host,
     id: Hid,
-    pub(super) selected: u64,
+    pub(crate) selected: u64,
 }
 
 /// A dataspace's extent, and the box around its selection with the offset included.
-pub(super) struct Outline {
+pub(crate) struct Outline {
     rank: usize,
     dims: Coordinates,
     first: Coordinates,
@@ -40,28 +48,28 @@ pub(super) struct Outline {
 }
 
 impl Outline {
-    pub(super) fn dims(&self) -> &[u64] {
+    pub(crate) fn dims(&self) -> &[u64] {
         &self.dims[..self.rank]
     }
 
-    pub(super) fn extent(&self) -> u64 {
+    pub(crate) fn extent(&self) -> u64 {
         self.dims().iter().fold(1, |elements, &dim| elements.saturating_mul(dim))
     }
 
-    pub(super) fn first(&self) -> &[u64] {
+    pub(crate) fn first(&self) -> &[u64] {
         &self.first[..self.rank]
     }
 
-    pub(super) fn axes(&self) -> impl DoubleEndedIterator<Item = Range<u64>> + ExactSizeIterator + Clone {
+    pub(crate) fn axes(&self) -> impl DoubleEndedIterator<Item = Range<u64>> + ExactSizeIterator + Clone {
         self.first().iter().zip(&self.last).map(|(&first, &last)| first..last + 1)
     }
 
-    pub(super) fn bounds(&self) -> Vec<Range<u64>> {
+    pub(crate) fn bounds(&self) -> Vec<Range<u64>> {
         self.axes().collect()
     }
 
     /// Replaces the extent with one of the same rank.
-    pub(super) fn move_to(&mut self, extent: &Space) -> Result<(), Reason> {
+    pub(crate) fn move_to(&mut self, extent: &Space) -> Result<(), Reason> {
         if extent.rank() != self.rank {
             return Err(Reason::Selection);
         }
@@ -76,33 +84,34 @@ impl Outline {
 }
 
 impl<'h> HostSpace<'h> {
-    pub(super) fn new(host: &'h Host, id: Hid) -> Result<Self, Reason> {
+    pub(crate) fn new(host: &'h Host, id: Hid) -> Result<Self, Reason> {
         // An unlimited selection counts as negative too.
         let selected = is_of_kind(id, abi::H5I_DATASPACE).then(|| (host.api.H5Sget_select_npoints)(id).try_into().ok());
         Ok(Self { host, id, selected: selected.flatten().ok_or(Reason::Invalid)? })
     }
 
-    pub(super) fn kind(self) -> c_int {
+    pub(crate) fn kind(self) -> c_int {
         (self.host.api.H5Sget_select_type)(self.id)
     }
 
     /// Only for a selection that is not empty. Fails unless it is inside the extent.
-    pub(super) fn outline(self) -> Result<Outline, Reason> {
+    pub(crate) fn outline(self) -> Result<Outline, Reason> {
         let (api, mut outline) = (
             &self.host.api,
             Outline { rank: 0, dims: [0; H5S_MAX_RANK], first: [0; H5S_MAX_RANK], last: [0; H5S_MAX_RANK] },
         );
         // SAFETY: no dataspace has a higher rank.
         unsafe {
-            outline.rank = check((api.H5Sget_simple_extent_dims)(self.id, outline.dims.as_mut_ptr(), null_mut()))?
+            outline.rank = answer((api.H5Sget_simple_extent_dims)(self.id, outline.dims.as_mut_ptr(), null_mut()))?
                 .cast_unsigned() as usize;
-            check((api.H5Sget_select_bounds)(self.id, outline.first.as_mut_ptr(), outline.last.as_mut_ptr()))?;
+            check((api.H5Sget_select_bounds)(self.id, outline.first.as_mut_ptr(), outline.last.as_mut_ptr()))
+                .or(Err(Reason::Invalid))?;
         }
         outline.require_inside().map(|()| outline)
     }
 
     /// The dataspace, if it selects this many elements, and some.
-    pub(super) fn import_matching(self, elements: u64) -> Result<Space, Reason> {
+    pub(crate) fn import_matching(self, elements: u64) -> Result<Space, Reason> {
         if self.selected != elements {
             return Err(Reason::Invalid);
         }
@@ -111,7 +120,7 @@ impl<'h> HostSpace<'h> {
     }
 
     /// This selection on `extent`, which has the outline's dimensions.
-    pub(super) fn select_in(self, extent: &Space, outline: &Outline) -> Result<Space, Reason> {
+    pub(crate) fn select_in(self, extent: &Space, outline: &Outline) -> Result<Space, Reason> {
         let (api, rank) = (&self.host.api, extent.rank());
         let space = match self.kind() {
             abi::H5S_SEL_ALL => return Ok(extent.clone()),
@@ -124,7 +133,7 @@ impl<'h> HostSpace<'h> {
                 let [mut start, mut stride, mut count, mut block] = [Coordinates::default(); 4];
                 let out = [&mut start, &mut stride, &mut count, &mut block].map(|each| each.as_mut_ptr());
                 // SAFETY: no dataspace has a higher rank.
-                check(unsafe { (api.H5Sget_regular_hyperslab)(self.id, out[0], out[1], out[2], out[3]) })?;
+                answer(unsafe { (api.H5Sget_regular_hyperslab)(self.id, out[0], out[1], out[2], out[3]) })?;
                 let slab =
                     |axis| Slab { start: start[axis], stride: stride[axis], count: count[axis], block: block[axis] };
                 extent.with_hyperslab(SetOp::Set, &(0..rank).map(slab).collect::<Vec<_>>())?
@@ -166,51 +175,32 @@ impl<'h> HostSpace<'h> {
         let count = u64::try_from(count).map_err(|_| Reason::Invalid)?;
         let len = count.checked_mul(width as u64).filter(|&len| len <= most).ok_or(Reason::Selection)? as usize;
         let mut list = Vec::new();
-        list.try_reserve_exact(len).map_err(|_| Reason::Selection)?;
+        list.try_reserve_exact(len).map_err(|_| Reason::Memory)?;
         list.resize(len, 0);
         // SAFETY: the list has room for `count` entries of `width` coordinates.
-        check(unsafe { get(self.id, 0, count, list.as_mut_ptr()) })?;
+        answer(unsafe { get(self.id, 0, count, list.as_mut_ptr()) })?;
         Ok(list)
     }
 }
 
-impl Native {
-    /// The dataset's extent, with everything selected.
-    pub(super) fn extent(&self) -> Result<Space, Reason> {
-        let space = self.get(abi::H5VL_DATASET_GET_SPACE)?;
-        let (api, (mut dims, mut maxima)) = (&self.host().api, <(Coordinates, Coordinates)>::default());
-        // SAFETY: no dataspace has a higher rank.
-        let rank =
-            check(unsafe { (api.H5Sget_simple_extent_dims)(space.id(), dims.as_mut_ptr(), maxima.as_mut_ptr()) })?
-                .cast_unsigned() as usize;
-        match rank {
-            0 if (api.H5Sget_simple_extent_type)(space.id()) == abi::H5S_SCALAR => Ok(Space::scalar()),
-            0 => Err(Reason::Empty),
-            _ => Ok(Space::resizable(&dims[..rank], &maxima[..rank])?),
+/// A new dataspace of HDF5's, with a hyperslab selected. It has a slab for each axis.
+pub(crate) fn export<'h>(host: &'h Host, dims: &[u64], slabs: &[Slab]) -> host::Result<Owned<'h>> {
+    assert!(dims.len() == slabs.len() && dims.len() <= H5S_MAX_RANK);
+    let field = |of: fn(&Slab) -> u64| -> Coordinates { std::array::from_fn(|axis| slabs.get(axis).map_or(0, of)) };
+    let fields =
+        [|slab: &Slab| slab.start, |slab: &Slab| slab.stride, |slab: &Slab| slab.count, |slab: &Slab| slab.block]
+            .map(field);
+    let [start, stride, count, block] = fields.each_ref().map(|each| each.as_ptr());
+    // SAFETY: each array has an entry for each axis.
+    unsafe {
+        let space = host.own((host.api.H5Screate_simple)((dims.len() as u32).cast_signed(), dims.as_ptr(), null()))?;
+        if !dims.is_empty() {
+            check((host.api.H5Sselect_hyperslab)(space.id(), abi::H5S_SELECT_SET, start, stride, count, block))?;
         }
+        Ok(space)
     }
 }
 
-/// A new dataspace of HDF5's, with a box selected.
-pub(super) fn box_in<'h>(host: &'h Host, dims: &[u64], selected: &Bounds) -> host::Result<Owned<'h>> {
-    // SAFETY: the rank is the length of `dims`.
-    let space =
-        host.own(unsafe { (host.api.H5Screate_simple)((dims.len() as u32).cast_signed(), dims.as_ptr(), null()) })?;
-    if !dims.is_empty() {
-        select_box(host, &space, abi::H5S_SELECT_SET, selected)?;
-    }
-    Ok(space)
-}
-
-/// Combines a dataspace's selection with a box of its rank.
-pub(super) fn select_box(host: &Host, space: &Owned<'_>, operation: c_int, bounds: &Bounds) -> host::Result<()> {
-    let (mut start, mut count): (Coordinates, Coordinates) = Default::default();
-    for (axis, range) in bounds.iter().enumerate() {
-        (start[axis], count[axis]) = (range.start, range.end - range.start);
-    }
-    // SAFETY: no dataspace has a higher rank, and stride and block may be null.
-    check(unsafe {
-        (host.api.H5Sselect_hyperslab)(space.id(), operation, start.as_ptr(), null(), count.as_ptr(), null())
-    })
-    .map(drop)
+pub(crate) fn export_box<'h>(host: &'h Host, dims: &[u64], selected: &Bounds) -> host::Result<Owned<'h>> {
+    export(host, dims, &selected.iter().cloned().map(Slab::from).collect::<Vec<_>>())
 }

@@ -29,8 +29,7 @@ impl FilterError {
         matches!(self.cause, Cause::Short { .. })
     }
 
-    #[cfg(test)]
-    pub(super) fn is_oversized(&self) -> bool {
+    pub(crate) fn is_oversized(&self) -> bool {
         self.cause == Cause::Oversized
     }
 }

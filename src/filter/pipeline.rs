@@ -99,7 +99,6 @@ impl Pipeline {
 
     /// Whether a stage uses a compressor that a build of the real filter may lack, so that a host can have every
     /// filter and still be unable to read what [`Self::encode`] makes.
-    #[allow(dead_code)]
     pub(crate) fn depends_on_build(&self) -> bool {
         self.stages.iter().any(|stage| stage.filter.depends_on_build())
     }

@@ -33,7 +33,9 @@ pub(crate) const H5I_GROUP: c_int = 2;
 pub(crate) const H5I_DATATYPE: c_int = 3;
 pub(crate) const H5I_DATASPACE: c_int = 4;
 pub(crate) const H5I_DATASET: c_int = 5;
+pub(crate) const H5I_ATTR: c_int = 7;
 
+pub(crate) const H5F_SCOPE_LOCAL: c_int = 0;
 pub(crate) const H5F_ACC_RDWR: c_uint = 0x01;
 pub(crate) const H5F_ACC_SWMR_WRITE: c_uint = 0x20;
 pub(crate) const H5F_ACC_SWMR_READ: c_uint = 0x40;
@@ -48,7 +50,6 @@ pub(crate) const H5S_SEL_POINTS: c_int = 1;
 pub(crate) const H5S_SEL_HYPERSLABS: c_int = 2;
 pub(crate) const H5S_SEL_ALL: c_int = 3;
 pub(crate) const H5S_SELECT_SET: c_int = 0;
-pub(crate) const H5S_SELECT_NOTB: c_int = 4;
 
 pub(crate) const HADDR_UNDEF: u64 = u64::MAX;
 pub(crate) const H5D_COMPACT: c_int = 0;
@@ -56,14 +57,15 @@ pub(crate) const H5D_CONTIGUOUS: c_int = 1;
 pub(crate) const H5D_CHUNKED: c_int = 2;
 pub(crate) const H5D_VIRTUAL: c_int = 3;
 pub(crate) const H5D_CHUNK_IDX_BTREE: c_int = 0;
+pub(crate) const H5D_CHUNK_IDX_SINGLE: c_int = 1;
 pub(crate) const H5D_CHUNK_IDX_FARRAY: c_int = 3;
 pub(crate) const H5D_CHUNK_IDX_EARRAY: c_int = 4;
 pub(crate) const H5D_CHUNK_DONT_FILTER_PARTIAL_CHUNKS: c_uint = 2;
 pub(crate) const H5D_SPACE_STATUS_ALLOCATED: c_int = 2;
+pub(crate) const H5D_ALLOC_TIME_INCR: c_int = 3;
 pub(crate) const H5D_FILL_TIME_NEVER: c_int = 1;
 pub(crate) const H5D_FILL_VALUE_UNDEFINED: c_int = 0;
 pub(crate) const H5D_FILL_VALUE_USER_DEFINED: c_int = 2;
-pub(crate) const H5D_SELECTION_IO_MODE_ON: c_int = 2;
 
 pub(crate) const H5Z_FLAG_OPTIONAL: c_uint = 1;
 pub(crate) const H5Z_DISABLE_EDC: c_int = 0;
@@ -87,7 +89,6 @@ pub(crate) const H5VL_OBJECT_GET_NAME: c_int = 1;
 pub(crate) const H5VL_OBJECT_EXISTS: c_int = 1;
 pub(crate) const H5VL_OBJECT_LOOKUP: c_int = 2;
 pub(crate) const H5VL_OBJECT_REFRESH: c_int = 5;
-pub(crate) const H5VL_NATIVE_OBJECT_ARE_MDC_FLUSHES_DISABLED: c_int = 4;
 pub(crate) const H5VL_ATTR_EXISTS: c_int = 2;
 pub(crate) const H5VL_LINK_CREATE_HARD: c_int = 0;
 pub(crate) const H5VL_LINK_EXISTS: c_int = 1;
@@ -98,11 +99,10 @@ pub(crate) const H5VL_FILE_GET_FAPL: c_int = 1;
 pub(crate) const H5VL_FILE_GET_FCPL: c_int = 2;
 pub(crate) const H5VL_FILE_GET_FILENO: c_int = 3;
 pub(crate) const H5VL_FILE_GET_INTENT: c_int = 4;
+pub(crate) const H5VL_FILE_FLUSH: c_int = 0;
 pub(crate) const H5VL_FILE_REOPEN: c_int = 1;
 pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
-pub(crate) const H5VL_NATIVE_FILE_GET_FILE_IMAGE: c_int = 1;
-pub(crate) const H5VL_NATIVE_FILE_GET_FREE_SPACE: c_int = 3;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
@@ -175,12 +175,11 @@ pub(crate) struct FileByNameArgs {
     pub(crate) accessible: *mut bool,
 }
 
-/// `H5VL_native_file_get_file_image_t`
-#[repr(C)]
-pub(crate) struct FileImageArgs {
-    pub(crate) buf_size: usize,
-    pub(crate) buf: Ptr,
-    pub(crate) image_len: *mut usize,
+/// `H5VL_file_specific_args_t::args.flush`, in a union of pointers.
+#[repr(C, align(8))]
+pub(crate) struct FlushArgs {
+    pub(crate) obj_type: c_int,
+    pub(crate) scope: c_int,
 }
 
 /// `H5VL_object_get_args_t::args.get_name`

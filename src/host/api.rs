@@ -66,6 +66,7 @@ required! {
     H5Pcopy: extern "C" fn(Hid) -> Hid,
     H5Pfill_value_defined: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5Pget: unsafe extern "C" fn(Hid, Str, Ptr) -> Herr,
+    H5Pget_alloc_time: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5Pget_buffer: extern "C" fn(Hid, &mut Ptr, &mut Ptr) -> usize,
     H5Pget_chunk: unsafe extern "C" fn(Hid, c_int, *mut u64) -> c_int,
     H5Pget_chunk_cache: extern "C" fn(Hid, &mut usize, &mut usize, &mut f64) -> Herr,
@@ -88,7 +89,6 @@ required! {
     H5Pset_sieve_buf_size: extern "C" fn(Hid, usize) -> Herr,
     H5Pset_vol: unsafe extern "C" fn(Hid, Hid, *const c_void) -> Herr,
 
-    H5Scopy: extern "C" fn(Hid) -> Hid,
     H5Screate_simple: unsafe extern "C" fn(c_int, *const u64, *const u64) -> Hid,
     H5Sget_regular_hyperslab: unsafe extern "C" fn(Hid, *mut u64, *mut u64, *mut u64, *mut u64) -> Herr,
     H5Sget_select_bounds: unsafe extern "C" fn(Hid, *mut u64, *mut u64) -> Herr,
@@ -101,9 +101,9 @@ required! {
     H5Sget_simple_extent_type: extern "C" fn(Hid) -> c_int,
     H5Sis_regular_hyperslab: extern "C" fn(Hid) -> Herr,
     H5Sselect_hyperslab: unsafe extern "C" fn(Hid, c_int, *const u64, *const u64, *const u64, *const u64) -> Herr,
-    H5Sselect_project_intersection: extern "C" fn(Hid, Hid, Hid) -> Hid,
 
     H5Tconvert: unsafe extern "C" fn(Hid, Hid, usize, Ptr, Ptr, Hid) -> Herr,
+    H5Tdetect_class: extern "C" fn(Hid, c_int) -> Herr,
     H5Tequal: extern "C" fn(Hid, Hid) -> Herr,
     H5Tfind: extern "C" fn(Hid, Hid, &mut Ptr) -> Ptr,
     H5Tget_array_dims2: unsafe extern "C" fn(Hid, *mut u64) -> c_int,
@@ -134,7 +134,6 @@ required! {
 optional! {
     H5Eget_auto1: extern "C" fn(&mut AutoReport, &mut Ptr) -> Herr,
     H5Eset_auto1: unsafe extern "C" fn(AutoReport, Ptr) -> Herr,
-    H5Pget_selection_io: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5VL_pass_through_register: extern "C" fn() -> Hid,
     /// Only parallel builds have it.
     H5Pget_dxpl_mpio: extern "C" fn(Hid, &mut c_int) -> Herr,
@@ -148,6 +147,10 @@ optional! {
     /// Exported but not public, like `H5S_copy`. No public call reads the selection behind `H5S_PLIST`.
     H5I_register: unsafe extern "C" fn(c_int, Ptr, bool) -> Hid,
     H5S_copy: unsafe extern "C" fn(Ptr, bool, bool) -> Ptr,
+    /// Exported but not public, like the next two. They find a chunk without writing anything out.
+    H5D__chunk_lookup: unsafe extern "C" fn(Ptr, *const u64, Ptr) -> Herr,
+    H5AC_tag: extern "C" fn(u64, Option<&mut u64>),
+    H5F_get_base_addr: unsafe extern "C" fn(Ptr) -> u64,
 }
 
 /// An ID that HDF5 makes when it starts, and makes anew after `H5close`.
@@ -182,7 +185,6 @@ pub(crate) struct Globals {
     pub(crate) posix_driver: Global,
     pub(crate) default_dxpl: Global,
     pub(crate) default_fapl: Global,
-    pub(crate) default_gapl: Global,
     pub(super) error_class: Global,
     pub(super) vol_error: Global,
     pub(super) bad_value: Global,
@@ -210,7 +212,6 @@ impl Globals {
             posix_driver: either("H5FD_SEC2_id_g", "H5FD_sec2_init")?,
             default_dxpl: variable("H5P_LST_DATASET_XFER_ID_g")?,
             default_fapl: variable("H5P_LST_FILE_ACCESS_ID_g")?,
-            default_gapl: variable("H5P_LST_GROUP_ACCESS_ID_g")?,
             error_class: variable("H5E_ERR_CLS_g")?,
             vol_error: variable("H5E_VOL_g")?,
             bad_value: variable("H5E_BADVALUE_g")?,

@@ -76,11 +76,7 @@ impl Host {
 
     /// Whether something has failed in the API call that this thread is in.
     pub(crate) fn has_errors(&self) -> bool {
-        self.error_count() > 0
-    }
-
-    pub(crate) fn error_count(&self) -> isize {
-        (self.api.H5Eget_num)(H5E_DEFAULT)
+        (self.api.H5Eget_num)(H5E_DEFAULT) > 0
     }
 
     pub(crate) fn clear_errors(&self) {

@@ -4,6 +4,7 @@ mod buffer;
 mod cpus;
 mod file;
 pub(crate) mod fork;
+mod length;
 pub(crate) mod pool;
 mod ring;
 mod window;

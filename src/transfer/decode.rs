@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cache::{self, Shelf, Slot, Wish};
+use super::cache::{self, CacheAccess, CacheAdmission, Digest, Slot};
 use super::executor::Workspace;
-use super::{ChunkFault, ChunkId, ChunkIndex, Executor, Fill, Grid, Plan, Stored, TransferError};
-use crate::filter::{DecodeOptions, Decoded, Pipeline, Scratch};
+use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, Stored, TransferError};
+use crate::filter::{Decoded, Scratch};
 use crate::io::{Buffer, File, Read};
 
 /// Decoding a byte takes at least as long as copying this many.
@@ -19,28 +19,6 @@ const SHORTEST_FUSED_RUN: u64 = 128;
 /// A read of whole chunks is taken for a part of a loop that returns to them only if it is no larger than this.
 const LARGEST_REPEATED_READ: u64 = 32 << 20;
 
-/// A dataset's filters, and the chunks that they do not apply to.
-#[derive(Clone)]
-pub(crate) struct Codec {
-    pub(crate) pipeline: Arc<Pipeline>,
-    /// Whether chunks that reach past the extent are stored unfiltered.
-    pub(crate) raw_edges: bool,
-    pub(crate) verify_checksums: bool,
-}
-
-impl Codec {
-    pub(super) fn skips(&self, grid: &Grid, id: ChunkId) -> bool {
-        self.raw_edges && grid.is_edge(id)
-    }
-
-    pub(super) fn options(&self, grid: &Grid, id: ChunkId, mask: u32) -> DecodeOptions {
-        DecodeOptions {
-            mask: if self.skips(grid, id) { u32::MAX } else { mask },
-            verify_checksums: self.verify_checksums,
-        }
-    }
-}
-
 /// Where the stored chunks come from.
 pub(crate) enum Source {
     File(File, Arc<ChunkIndex>),
@@ -49,18 +27,20 @@ pub(crate) enum Source {
 }
 
 pub(crate) enum Fetched {
+    Skipped,
     Missing,
     Cached(Arc<Slot>),
     Stored { bytes: Buffer, mask: u32, slot: Option<Arc<Slot>> },
 }
 
 pub(crate) struct Decoding {
-    pub(crate) plan: Plan,
+    pub(crate) plan: Arc<Plan>,
     pub(crate) executor: Executor,
     pub(crate) codec: Codec,
     pub(crate) fill: Fill,
-    /// `None` if nothing cached can be trusted.
-    pub(crate) shelf: Option<Arc<Shelf>>,
+    pub(crate) cache: CacheAccess,
+    /// Tiles that go through HDF5 instead.
+    pub(crate) skipped: ChunkSet,
 }
 
 /// A chunk on its way from the file.
@@ -91,6 +71,7 @@ impl Decoding {
 
     fn deliver_fetched(&self, tile: u64, fetched: &Fetched, workspace: &mut Workspace) -> Result<(), TransferError> {
         match fetched {
+            Fetched::Skipped => {}
             Fetched::Missing => self.plan.fill(tile, &self.fill),
             Fetched::Cached(slot) => self.plan.scatter(tile, slot.get().unwrap_or_default()),
             Fetched::Stored { bytes, mask, slot } => {
@@ -100,44 +81,52 @@ impl Decoding {
         Ok(())
     }
 
-    /// Looks a tile up in the cache, and otherwise has `fetch` get its stored bytes and filter mask.
+    /// Finds a tile in the index and in the cache, and has `fetch` get its stored bytes if they are needed.
     pub(crate) fn fetch<E>(
         &self,
         tile: u64,
-        fetch: impl FnOnce(ChunkId) -> Result<Option<(Buffer, u32)>, E>,
-    ) -> Result<Fetched, E> {
+        index: &ChunkIndex,
+        fetch: impl FnOnce(ChunkId, Stored) -> Result<Buffer, E>,
+    ) -> Result<Result<Fetched, E>, TransferError> {
         let id = self.plan.chunk(tile);
-        if let Some(slot) = self.cached(id) {
-            return Ok(Fetched::Cached(slot));
+        if self.skipped.contains(id) {
+            return Ok(Ok(Fetched::Skipped));
         }
-        Ok(fetch(id)?.map_or(Fetched::Missing, |(bytes, mask)| Fetched::Stored { bytes, mask, slot: self.slot(tile) }))
+        let Some(stored) = self.stored(id, index)? else { return Ok(Ok(Fetched::Missing)) };
+        Ok(match self.slot(tile) {
+            Some(slot) if self.cache.is_current(&slot) => Ok(Fetched::Cached(slot)),
+            slot => fetch(id, stored).map(|bytes| Fetched::Stored { bytes, mask: stored.mask, slot }),
+        })
     }
 
-    /// Does the whole read at once if it is from one cached chunk.
-    pub(crate) fn finish_from_cache(&self) -> bool {
-        let slot = (self.plan.tiles() == 1).then(|| self.cached(self.plan.chunk(0))).flatten();
-        slot.as_deref().and_then(Slot::get).map(|chunk| self.plan.scatter(0, chunk)).is_some()
+    /// Whether the whole read is from one chunk that is ready in the cache.
+    pub(crate) fn is_one_cached_chunk(&self) -> bool {
+        self.plan.tiles() == 1 && self.cache.current(self.plan.chunk(0)).is_some()
     }
 
-    fn cached(&self, id: ChunkId) -> Option<Arc<Slot>> {
-        self.shelf.as_ref()?.decoded(id)
+    fn stored(&self, id: ChunkId, index: &ChunkIndex) -> Result<Option<Stored>, TransferError> {
+        index.checked(id, (1, self.codec.pipeline.max_stored_bytes())).map_err(|fault| self.plan.grid.fault(id, fault))
     }
 
     fn slot(&self, tile: u64) -> Option<Arc<Slot>> {
         let plan = &self.plan;
         let touched = plan.tiles().saturating_mul(plan.tile_bytes() as u64);
         let wanted = plan.elements.saturating_mul(plan.sizes.stored);
-        let wish = if !self.codec.verify_checksums {
-            Wish::None
+        let admission = if !self.codec.verify_checksums {
+            CacheAdmission::Never
         } else if !plan.covers(tile) {
             // The rest of the chunk is likely wanted next, unless it will be gone by then.
-            if touched.saturating_sub(wanted) < cache::limit() as u64 { Wish::Always } else { Wish::IfRoom }
+            if touched.saturating_sub(wanted) < cache::limit() as u64 {
+                CacheAdmission::Always
+            } else {
+                CacheAdmission::IfRoom
+            }
         } else if touched <= LARGEST_REPEATED_READ {
-            Wish::IfRepeated
+            CacheAdmission::IfRepeated
         } else {
-            Wish::None
+            CacheAdmission::Never
         };
-        self.shelf.as_ref()?.slot(plan.chunk(tile), plan.tile_bytes(), wish)
+        self.cache.slot(plan.chunk(tile), plan.tile_bytes(), admission)
     }
 
     fn load(
@@ -154,13 +143,15 @@ impl Decoding {
             let mut staged = 0;
             for tile in tiles.by_ref().take(group_len) {
                 let id = plan.chunk(tile);
-                let stored = index.checked(id, (1, self.codec.pipeline.max_stored_bytes()));
-                let Some(stored) = stored.map_err(|fault| plan.grid.fault(id, fault))? else {
+                if self.skipped.contains(id) {
+                    continue;
+                }
+                let Some(stored) = self.stored(id, index)? else {
                     plan.fill(tile, &self.fill);
                     continue;
                 };
                 let slot = self.slot(tile);
-                if let Some(chunk) = slot.as_deref().and_then(Slot::get) {
+                if let Some(chunk) = slot.as_deref().filter(|slot| self.cache.is_current(slot)).and_then(Slot::get) {
                     plan.scatter(tile, chunk);
                 } else {
                     group.push(Loading { tile, stored, staged_at: staged, slot });
@@ -200,17 +191,22 @@ impl Decoding {
     ) -> Result<(), TransferError> {
         let (plan, id, pipeline) = (&self.plan, self.plan.chunk(tile), &self.codec.pipeline);
         let options = self.codec.options(&plan.grid, id, mask);
-        let damaged = |error| plan.grid.fault(id, ChunkFault::Filter(error));
+        let damaged = |error| self.codec.failure(&plan.grid, id, (bytes, mask), error);
         let count = || self.executor.statistics.chunks_decoded.add(1);
         if let Some(slot) = slot {
-            let chunk = slot.get_or_decode(|chunk| {
+            let chunk = slot.get_or_decode(Digest::of(bytes, mask), |chunk| {
                 count();
                 pipeline.decode_into(bytes, options, filters, chunk.reset(plan.tile_bytes())?).map_err(damaged)
             })?;
-            plan.scatter(tile, chunk);
-            return Ok(());
+            if let Some(chunk) = chunk {
+                self.cache.confirm(slot);
+                plan.scatter(tile, chunk);
+                return Ok(());
+            }
+            self.cache.discard(id);
         }
         count();
+        self.cache.note_loads(1);
         if let Some(start) = plan.tile_in_memory(tile) {
             // SAFETY: these bytes are selected memory, which only this thread touches and nothing reads before writing.
             let target = unsafe { std::slice::from_raw_parts_mut(start, plan.tile_bytes()) };

@@ -1,10 +1,10 @@
 //! Makes whole chunks for HDF5 to store: gathers, converts and encodes each on one thread.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-use super::decode::{Codec, DECODING_COST};
+use super::decode::DECODING_COST;
 use super::executor::Workspace;
-use super::{Executor, Fill, Plan, TransferError};
+use super::{Codec, Executor, Fill, Plan, TransferError};
 use crate::io::{Buffer, lock};
 
 /// What a chunk holds before the user's elements go in.
@@ -42,7 +42,7 @@ enum Outcome {
 }
 
 pub(crate) struct Encoding {
-    pub(crate) plan: Plan,
+    pub(crate) plan: Arc<Plan>,
     pub(crate) executor: Executor,
     pub(crate) codec: Option<Codec>,
     pub(crate) fill: Fill,
@@ -67,11 +67,10 @@ impl Encoding {
         }
     }
 
-    /// Undoes the filters of a completed piece, for HDF5 to apply them itself.
-    pub(crate) fn unfiltered(&self, piece: &Piece) -> Result<Buffer, TransferError> {
+    /// A chunk in its stored form, with the filters undone.
+    pub(crate) fn unfiltered(&self, tile: u64, stored: (&[u8], u32)) -> Result<Buffer, TransferError> {
         let mut chunk = Buffer::default();
-        self.decode(piece.tile, (self.result(piece), piece.mask), &mut crate::filter::Scratch::default(), &mut chunk)?;
-        Ok(chunk)
+        self.decode(tile, stored, &mut crate::filter::Scratch::default(), &mut chunk).map(|()| chunk)
     }
 
     fn in_user_buffer(&self, tile: u64) -> Option<&[u8]> {
@@ -89,12 +88,13 @@ impl Encoding {
         let (grid, id) = (&self.plan.grid, self.plan.chunk(tile));
         let chunk = chunk.reset(self.plan.tile_bytes())?;
         let Some(codec) = &self.codec else {
-            unreachable!("only filtered chunks are read or made in their stored form")
+            chunk.copy_from_slice(stored);
+            return Ok(());
         };
         codec
             .pipeline
             .decode_into(stored, codec.options(grid, id, mask), filters, chunk)
-            .map_err(|error| grid.fault(id, error))
+            .map_err(|error| codec.failure(grid, id, (stored, mask), error))
     }
 
     fn complete(

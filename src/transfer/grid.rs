@@ -13,6 +13,32 @@ const SLICE_BYTES: u64 = 128 << 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ChunkId(pub(crate) u64);
 
+/// Some tiles of one grid.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ChunkSet(Vec<ChunkId>);
+
+impl ChunkSet {
+    pub(crate) const NONE: &'static Self = &Self(Vec::new());
+
+    #[inline]
+    pub(crate) fn contains(&self, id: ChunkId) -> bool {
+        self.0.binary_search(&id).is_ok()
+    }
+
+    /// In ascending order.
+    pub(crate) fn ids(&self) -> &[ChunkId] {
+        &self.0
+    }
+}
+
+impl FromIterator<ChunkId> for ChunkSet {
+    fn from_iter<Ids: IntoIterator<Item = ChunkId>>(ids: Ids) -> Self {
+        let mut ids: Vec<_> = ids.into_iter().collect();
+        ids.sort_unstable();
+        Self(ids)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Grid {
     dims: Vec<u64>,
@@ -86,8 +112,34 @@ impl Grid {
         self.ranges(id).into_iter().map(|range| range.start).collect()
     }
 
+    /// The tile that holds the element at a row-major position in the whole extent.
+    pub(crate) fn tile_holding(&self, mut element: u64) -> ChunkId {
+        let step = |(id, pitch): (u64, u64), (dim, size): (u64, u64)| {
+            let at = element % dim;
+            element /= dim;
+            (id + at / size * pitch, pitch * dim.div_ceil(size))
+        };
+        ChunkId(self.axes().rev().fold((0, 1), step).0)
+    }
+
+    /// How many tiles lie before this one along each axis.
+    pub(crate) fn position(&self, id: ChunkId) -> Vec<u64> {
+        let mut position: Vec<_> =
+            self.ranges_backwards(id).zip(self.tile.iter().rev()).map(|(range, size)| range.start / size).collect();
+        position.reverse();
+        position
+    }
+
+    /// The tile at a position, if that is inside the extent.
+    pub(crate) fn tile_in(&self, position: &[u64]) -> Option<ChunkId> {
+        let step = |id: u64, ((dim, size), &at): ((u64, u64), &u64)| {
+            (at < dim.div_ceil(size)).then_some(id.checked_mul(dim.div_ceil(size))?.checked_add(at)?)
+        };
+        self.axes().zip(position).try_fold(0, step).map(ChunkId)
+    }
+
     /// The row-major position in the whole extent of a tile's first element.
-    pub(super) fn first_element(&self, id: ChunkId) -> u64 {
+    pub(crate) fn first_element(&self, id: ChunkId) -> u64 {
         let axes = self.ranges_backwards(id).zip(self.dims.iter().rev());
         axes.fold((0, 1), |(offset, pitch), (range, dim)| (offset + range.start * pitch, pitch * dim)).0
     }

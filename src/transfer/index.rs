@@ -14,12 +14,23 @@ pub(crate) struct Stored {
     pub(crate) mask: u32,
 }
 
-#[derive(Debug)]
+impl Stored {
+    pub(crate) fn new(address: u64, size: u64, mask: u32) -> Self {
+        Self { address, size: size.try_into().unwrap_or(u32::MAX), mask }
+    }
+
+    pub(crate) fn end(self) -> u64 {
+        self.address.saturating_add(self.size.into())
+    }
+}
+
+/// All stored chunks of a dataset, or those that one transfer touches.
+#[derive(Debug, Default)]
 pub(crate) struct ChunkIndex {
     /// Sorted by chunk.
     chunks: Vec<(ChunkId, Stored)>,
     /// Where the file ends, counting space that is allocated but not yet written.
-    pub(crate) file_end: u64,
+    file_end: u64,
 }
 
 impl ChunkIndex {
@@ -30,8 +41,12 @@ impl ChunkIndex {
         Self { chunks, file_end }
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.chunks.len()
+    pub(crate) fn is_empty(&self) -> bool {
+        self.chunks.is_empty()
+    }
+
+    pub(crate) fn has_duplicates(&self) -> bool {
+        self.chunks.windows(2).any(|pair| pair[0].0 == pair[1].0)
     }
 
     pub(crate) fn get(&self, id: ChunkId) -> Option<Stored> {
@@ -44,12 +59,12 @@ impl ChunkIndex {
     }
 
     /// As [`Self::get`], but fails for a chunk that lies past the end of the file or whose size is not in `sizes`.
-    pub(super) fn checked(&self, id: ChunkId, sizes: (usize, usize)) -> Result<Option<Stored>, super::ChunkFault> {
+    pub(crate) fn checked(&self, id: ChunkId, sizes: (usize, usize)) -> Result<Option<Stored>, super::ChunkFault> {
         let Some(stored @ Stored { address, size, .. }) = self.get(id) else { return Ok(None) };
-        if !(sizes.0..=sizes.1).contains(&(size as usize)) {
-            Err(super::ChunkFault::Size { actual: size.into(), most: sizes.1 as u64 })
-        } else if address.saturating_add(size.into()) > self.file_end {
+        if stored.end() > self.file_end {
             Err(super::ChunkFault::PastEnd { address, size: size.into() })
+        } else if !(sizes.0..=sizes.1).contains(&(size as usize)) {
+            Err(super::ChunkFault::Size { actual: size.into(), most: sizes.1 as u64 })
         } else {
             Ok(Some(stored))
         }

@@ -9,7 +9,7 @@ use super::batch::{Batch, LONGEST_GAP};
 use super::executor::Workspace;
 use super::mapped::{Mapper, SPARSENESS};
 use super::moves::Move;
-use super::{ChunkIndex, Direction, Executor, Fill, Plan, TransferError};
+use super::{ChunkIndex, ChunkSet, Direction, Executor, Fill, Plan, TransferError};
 use crate::io::File;
 
 /// A chunk larger than this may be shared among threads.
@@ -23,11 +23,13 @@ pub(crate) enum Placement {
 }
 
 pub(crate) struct Plain {
-    pub(crate) plan: Plan,
+    pub(crate) plan: Arc<Plan>,
     pub(crate) executor: Executor,
     pub(crate) file: File,
     pub(crate) placement: Placement,
     pub(crate) fill: Fill,
+    /// Tiles that go through HDF5 instead.
+    pub(crate) skipped: ChunkSet,
     /// Whether the file may be mapped.
     pub(crate) mappable: bool,
 }
@@ -71,6 +73,9 @@ impl Plain {
         let mut mapper = Mapper::new(plan, &self.executor, self.file, mapping, self.mappable && is_sparse);
         let outcome = items.into_iter().try_for_each(|item| {
             let (tile, part) = if parts == 1 { (item, 0) } else { (item / parts, item % parts) };
+            if !self.skipped.ids().is_empty() && self.skipped.contains(plan.chunk(tile)) {
+                return Ok(());
+            }
             let Some(address) = self.address(tile)? else {
                 if part == 0 {
                     plan.fill(tile, &self.fill);

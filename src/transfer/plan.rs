@@ -1,5 +1,6 @@
 //! What a transfer moves, tile by tile, and the one place that touches the user's buffer with the CPU.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::moves::{Move, Pairing, Sizes};
@@ -33,7 +34,7 @@ pub(crate) struct Fill(pub(crate) Option<Arc<[u8]>>);
 pub(crate) struct Plan {
     pub(crate) grid: Grid,
     pub(crate) conversion: Conversion,
-    pub(super) direction: Direction,
+    pub(crate) direction: Direction,
     pub(super) sizes: Sizes,
     pub(super) elements: u64,
     tiling: Tiling,
@@ -76,6 +77,30 @@ impl Plan {
 
     pub(crate) fn tile_bytes(&self) -> usize {
         (self.grid.tile_elements() * self.sizes.stored) as usize
+    }
+
+    /// Which of the touched tiles this is.
+    pub(crate) fn tile_of(&self, id: ChunkId) -> Option<u64> {
+        let mut range = 0..self.tiles();
+        while !range.is_empty() {
+            let middle = range.start.midpoint(range.end);
+            match self.chunk(middle).cmp(&id) {
+                Ordering::Less => range.start = middle + 1,
+                Ordering::Equal => return Some(middle),
+                Ordering::Greater => range.end = middle,
+            }
+        }
+        None
+    }
+
+    /// Repeated points count each time.
+    pub(crate) fn selected_in(&self, tile: u64) -> u64 {
+        self.tiling.selected_in(tile)
+    }
+
+    /// Whether a write gives every byte of a tile a new value.
+    pub(crate) fn replaces(&self, tile: u64) -> bool {
+        !self.conversion.keeps_destination() && !self.grid.is_edge(self.chunk(tile)) && self.covers(tile)
     }
 
     /// Whether the selection takes in everything that a tile holds inside the extent.
@@ -199,7 +224,7 @@ impl Plan {
     }
 
     /// Copies the selected elements out of a whole tile.
-    pub(super) fn scatter(&self, tile: u64, stored: &[u8]) {
+    pub(crate) fn scatter(&self, tile: u64, stored: &[u8]) {
         assert_eq!((stored.len(), self.direction), (self.tile_bytes(), Direction::Read));
         // SAFETY: the moves of a tile lie inside it, and a read leaves it alone.
         self.moves(tile, &mut |each| unsafe {
@@ -208,7 +233,7 @@ impl Plan {
     }
 
     /// Copies the selected elements into a whole tile.
-    pub(super) fn gather(&self, tile: u64, stored: &mut [u8]) {
+    pub(crate) fn gather(&self, tile: u64, stored: &mut [u8]) {
         assert_eq!((stored.len(), self.direction), (self.tile_bytes(), Direction::Write));
         let start = stored.as_mut_ptr();
         // SAFETY: the moves of a tile lie inside it.

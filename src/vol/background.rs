@@ -8,13 +8,14 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 use super::ids::Ids;
-use crate::dataset::Pass;
+use crate::coherence::RangeLock;
+use crate::direction::Direction;
 use crate::host::abi::{self, Notify, Ptr};
 use crate::host::{Error, Failure, Result};
 use crate::id::Id;
 use crate::io::{fork, lock, pool};
 use crate::lock::Ticket;
-use crate::transfer::{Direction, Job};
+use crate::transfer::Job;
 
 /// How a request ended.
 pub(super) struct Outcome {
@@ -30,7 +31,7 @@ pub(super) struct Part {
     pub(super) job: Box<Job>,
     pub(super) direction: Direction,
     pub(super) dataset_name: String,
-    pub(super) _pass: Option<Pass>,
+    pub(super) _range: Option<RangeLock>,
     pub(super) _ticket: Ticket,
 }
 

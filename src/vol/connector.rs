@@ -98,7 +98,7 @@ impl Connector {
 
     #[inline]
     pub(super) fn lock(&'static self) -> &'static Lock {
-        self.lock.get(|| Lock::new(Policy::Alternate, || self.handles.catalog.settle()))
+        self.lock.get(|| Lock::new(Policy::Alternate, || self.handles.catalog.changed_files.on_transition()))
     }
 
     /// The exclusive lock, even for a callback of the program's that runs under the shared one.

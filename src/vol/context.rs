@@ -6,16 +6,25 @@ use std::sync::{Arc, OnceLock};
 
 use super::config::Config;
 use crate::host::Under;
+use crate::io::fork;
 use crate::settings::Settings;
 
 /// How many bits a context's tag takes in a handle.
 pub(super) const TAG_BITS: u32 = 6;
 
+/// What was arranged when the file was opened.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Opening {
+    /// The size of sieve buffer that the program chose, if the file has none because of us.
+    pub(super) chosen_sieve_bytes: Option<usize>,
+    /// The process, by its fork generation, whose changes to the file are flushed on the lock's transition.
+    pub(super) flushed_in: Option<u32>,
+}
+
 pub(super) struct Context {
     pub(super) config: Arc<Config>,
     pub(super) settings: Settings,
-    /// The size of sieve buffer that the program chose, if the file has none because of us.
-    pub(super) chosen_sieve_bytes: Option<usize>,
+    pub(super) opening: Opening,
     /// One more than its place among the lasting contexts, or zero.
     pub(super) tag: usize,
 }
@@ -24,6 +33,11 @@ impl Context {
     #[inline]
     pub(super) fn under(&self) -> Under<'static> {
         self.config.under
+    }
+
+    #[inline]
+    pub(super) fn flushes_on_transition(&self) -> bool {
+        self.opening.flushed_in.is_some_and(|generation| generation == fork::generation())
     }
 }
 
@@ -42,18 +56,14 @@ impl Contexts {
         Self { lasting: [const { OnceLock::new() }; (1 << TAG_BITS) - 1], any_checks: cfg!(debug_assertions).into() }
     }
 
-    pub(super) fn get(
-        &self,
-        config: &Arc<Config>,
-        settings: Settings,
-        chosen_sieve_bytes: Option<usize>,
-    ) -> Arc<Context> {
+    pub(super) fn get(&self, config: &Arc<Config>, settings: Settings, opening: Opening) -> Arc<Context> {
         self.any_checks.fetch_or(settings.check, Relaxed);
-        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, chosen_sieve_bytes, tag });
+        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, opening, tag });
         let candidates =
-            (1..).zip(&self.lasting).take_while(|_| config.under.is_native() && chosen_sieve_bytes.is_none());
-        let lasting =
-            candidates.map(|(tag, place)| place.get_or_init(|| make(tag))).find(|known| known.settings == settings);
+            (1..).zip(&self.lasting).take_while(|_| config.under.is_native() && opening.chosen_sieve_bytes.is_none());
+        let lasting = candidates
+            .map(|(tag, place)| place.get_or_init(|| make(tag)))
+            .find(|known| (known.settings, known.opening) == (settings, opening));
         lasting.map_or_else(|| make(0), Arc::clone)
     }
 

@@ -3,9 +3,9 @@
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, boundary, operation, relay_close, relay_open, with_handle};
 use super::read_write::{self, Arrays};
+use crate::direction::Direction;
 use crate::host::abi::{self, DatasetClass, Herr, Hid, Loc, Op, Ptr, Req, Str};
 use crate::host::check;
-use crate::transfer::Direction;
 
 pub(super) const fn class<const H: usize>() -> DatasetClass {
     DatasetClass {
@@ -34,7 +34,7 @@ unsafe extern "C" fn create<const H: usize>(
 ) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        relay_open(H, Exclusive, obj, req, &mut |under, obj| {
+        relay_open(H, (Exclusive, abi::H5I_DATASET), obj, req, &mut |under, obj| {
             under.dataset_create(obj, loc, name, lcpl, ty, space, dcpl, dapl, dxpl, req)
         })
     }
@@ -42,7 +42,11 @@ unsafe extern "C" fn create<const H: usize>(
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, dapl: Hid, dxpl: Hid, req: Req) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
-    unsafe { relay_open(H, Shared, obj, req, &mut |under, obj| under.dataset_open(obj, loc, name, dapl, dxpl, req)) }
+    unsafe {
+        relay_open(H, (Shared, abi::H5I_DATASET), obj, req, &mut |under, obj| {
+            under.dataset_open(obj, loc, name, dapl, dxpl, req)
+        })
+    }
 }
 
 unsafe extern "C" fn read<const H: usize>(
@@ -76,7 +80,7 @@ unsafe extern "C" fn write<const H: usize>(
 }
 
 unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         // The other two queries write out dirty chunks.
         let queries = [
@@ -87,10 +91,8 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Re
         ];
         with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
             check(handle.context.under().dataset_get(handle.object()?, args, dxpl, req))?;
-            if operation(args) == Some(abi::H5VL_DATASET_GET_DAPL)
-                && let Some(native) = handle.native_dataset(dxpl)
-            {
-                connector.handles.catalog.restore_cache_settings(&native, (*args.cast::<Op<Hid>>()).args);
+            if operation(args) == Some(abi::H5VL_DATASET_GET_DAPL) {
+                handle.attachment.conceal_enlargement(connector.host, (*args.cast::<Op<Hid>>()).args);
             }
             Ok(0)
         })
@@ -98,11 +100,11 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Re
 }
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
+        with_handle(H, Exclusive, (obj, req), &mut |_, handle| {
             if operation(args) != Some(abi::H5VL_DATASET_FLUSH) {
-                connector.handles.note_change(handle, dxpl);
+                handle.attachment.invalidate();
             }
             Ok(handle.context.under().dataset_specific(handle.object()?, args, dxpl, req))
         })
@@ -110,14 +112,14 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
 }
 
 unsafe extern "C" fn optional<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    // SAFETY: HDF5's arguments go on to the same callback of the under connector. The handle is a dataset's.
+    // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         let queries = [abi::H5VL_NATIVE_DATASET_GET_OFFSET, abi::H5VL_NATIVE_DATASET_GET_CHUNK_INDEX_TYPE];
-        with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
+        with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |_, handle| {
             if let Some(abi::H5VL_NATIVE_DATASET_CHUNK_WRITE | abi::H5VL_NATIVE_DATASET_FORMAT_CONVERT) =
                 operation(args)
             {
-                connector.handles.note_change(handle, dxpl);
+                handle.attachment.invalidate();
             }
             Ok(handle.context.under().dataset_optional(handle.object()?, args, dxpl, req))
         })

@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use super::config::Config;
 use super::connector::Connector;
-use super::context::Context;
+use super::context::{Context, Opening};
 use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, Call, boundary, operation, relay, relay_close, with_handle};
+use super::guard::{Access, Call, boundary, note_new, operation, relay, relay_close, with_handle};
 use super::{optional, process};
+use crate::dataset::uses_mpi;
 use crate::host::abi::{self, FileByNameArgs, FileClass, FileNumber, Herr, Hid, Op, Ptr, Req, Str};
 use crate::host::{Error, Failure, Owned, Result, Under, check};
-use crate::io::lock;
-use crate::settings::{Route, Settings};
+use crate::io::{fork, lock};
+use crate::settings::{Flush, Route, Settings};
 
 pub(super) const fn class<const H: usize>() -> FileClass {
     FileClass {
@@ -83,10 +84,16 @@ unsafe fn open_with(
         return Err(Error::Reported);
     }
     // SAFETY: the caller's promise.
-    let context = unsafe { context_of(connector, object, &config, settings, chosen_sieve_bytes) };
-    // SAFETY: the caller's promise.
-    unsafe { connector.handles.wrap_request(&context, req) }?;
-    connector.handles.add(context, object)
+    unsafe {
+        let context = if config.under.is_native() {
+            arrange(connector, object, (&config, settings), chosen_sieve_bytes)
+        } else {
+            connector.handles.contexts.get(&config, settings, Opening::default())
+        };
+        connector.handles.wrap_request(&context, req)?;
+        let pointer = connector.handles.add(context, object, abi::H5I_FILE)?;
+        note_new(connector, access, pointer).map(|()| pointer)
+    }
 }
 
 /// A list that names the under connector. The native one does not mind being given ours.
@@ -101,32 +108,33 @@ fn for_under(config: &Config, fapl: Hid) -> Result<Option<Owned<'static>>> {
     Ok(Some(copy))
 }
 
-/// A file that is opened twice keeps the sieve buffer of the first time, so both handles must report that size.
+/// The context of a file that the native connector has just opened.
 ///
 /// # Safety
-/// `file` must be an open file of the under connector.
-unsafe fn context_of(
+/// `file` must be that file.
+unsafe fn arrange(
     connector: &Connector,
     file: Ptr,
-    config: &Arc<Config>,
-    settings: Settings,
+    (config, settings): (&Arc<Config>, Settings),
     sieve_bytes: Option<usize>,
 ) -> Arc<Context> {
-    let mut unsieved = lock(&connector.unsieved);
-    unsieved.retain(|(_, context)| context.strong_count() > 0);
-    if !config.under.is_native() || (unsieved.is_empty() && sieve_bytes.is_none()) {
-        return connector.handles.contexts.get(config, settings, None);
-    }
-    let mut number: FileNumber = 0;
+    let (dxpl, mut number): (_, FileNumber) = (connector.host.globals.default_dxpl.get(), 0);
     let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
     // SAFETY: the operation takes a pointer to its answer.
-    unsafe {
-        config.under.file_get(file, (&raw mut args).cast(), connector.host.globals.default_dxpl.get(), null_mut())
-    };
+    unsafe { config.under.file_get(file, (&raw mut args).cast(), dxpl, null_mut()) };
+    connector.handles.catalog.files.note(number);
+    // Flushing an MPI file is collective, and each rank has transitions of its own.
+    // SAFETY: the caller's promise.
+    let flushes = settings.flush == Flush::Transition && !unsafe { uses_mpi(config.under, file, dxpl) };
+
+    // A file that is opened twice keeps the sieve buffer of the first time, so both handles must report that size.
+    let mut unsieved = lock(&connector.unsieved);
+    unsieved.retain(|(_, context)| context.strong_count() > 0);
     let first = unsieved.iter().filter(|(other, _)| *other == number).find_map(|(_, first)| first.upgrade());
-    let context =
-        connector.handles.contexts.get(config, settings, first.map_or(sieve_bytes, |first| first.chosen_sieve_bytes));
-    unsieved.extend(context.chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
+    let chosen_sieve_bytes = first.map_or(sieve_bytes, |first| first.opening.chosen_sieve_bytes);
+    let opening = Opening { chosen_sieve_bytes, flushed_in: flushes.then(fork::generation) };
+    let context = connector.handles.contexts.get(config, settings, opening);
+    unsieved.extend(chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
     context
 }
 
@@ -135,7 +143,8 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Re
     unsafe {
         with_handle(H, Shared, (obj, req), &mut |connector, handle| {
             check(handle.context.under().file_get(handle.object()?, args, dxpl, req))?;
-            if let (Some(abi::H5VL_FILE_GET_FAPL), Some(chosen)) = (operation(args), handle.context.chosen_sieve_bytes)
+            if let (Some(abi::H5VL_FILE_GET_FAPL), Some(chosen)) =
+                (operation(args), handle.context.opening.chosen_sieve_bytes)
             {
                 let (api, fapl, mut actual) = (&connector.host.api, (*args.cast::<Op<Hid>>()).args, 0);
                 check((api.H5Pget_sieve_buf_size)(fapl, &mut actual))?;
@@ -156,7 +165,7 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
             Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
                 check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
                 let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
-                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened)?;
+                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened, abi::H5I_FILE)?;
                 Ok(0)
             }),
             _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),

@@ -92,11 +92,6 @@ impl Call {
         };
         Ok(Self { guard: Some(guard), inside, connector })
     }
-
-    /// Whether the call came from the program, rather than from within another callback.
-    pub(super) fn is_outermost(&self) -> bool {
-        self.guard.as_ref().is_some_and(Guard::is_outermost)
-    }
 }
 
 /// Runs `body` under the locks with the handle behind `object`, and wraps the request that the under connector leaves.
@@ -114,6 +109,10 @@ pub(super) unsafe fn with_handle<R: Fallible>(
         let _call = Call::enter(connector, access)?;
         let handle = connector.handles.get(object)?;
         let _using = handle.using()?;
+        match access {
+            Access::Shared => connector.handles.catalog.changed_files.check_transition()?,
+            Access::Exclusive => connector.handles.note_change(&handle),
+        }
         let result = body(connector, &handle)?;
         // SAFETY: the caller's promise.
         unsafe { connector.handles.wrap_request(&handle.context, req) }?;
@@ -141,10 +140,10 @@ pub(super) unsafe fn relay(
 /// Passes on a call that gives a new object, and makes a handle for that.
 ///
 /// # Safety
-/// `req` must be null or writable.
+/// `req` must be null or writable, and `call` give null or an object of this kind.
 pub(super) unsafe fn relay_open(
     slot: usize,
-    access: Access,
+    (access, kind): (Access, c_int),
     object: Ptr,
     req: Req,
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Ptr,
@@ -152,9 +151,19 @@ pub(super) unsafe fn relay_open(
     // SAFETY: the caller's promise.
     unsafe {
         with_handle(slot, access, (object, req), &mut |connector, parent| {
-            connector.handles.add(Arc::clone(&parent.context), call(parent.context.under(), parent.object()?))
+            let opened = call(parent.context.under(), parent.object()?);
+            let pointer = connector.handles.add(Arc::clone(&parent.context), opened, kind)?;
+            note_new(connector, access, pointer).map(|()| pointer)
         })
     }
+}
+
+/// An object that was made under the exclusive lock may be in another file than its parent.
+pub(super) fn note_new(connector: &Connector, access: Access, pointer: Ptr) -> Result<()> {
+    if access == Access::Exclusive {
+        connector.handles.note_change(&*connector.handles.get(pointer)?);
+    }
+    Ok(())
 }
 
 /// Passes on a call that takes two objects, either of which may be null.
@@ -172,6 +181,9 @@ pub(super) unsafe fn relay_pair(
     unsafe {
         with_handle(slot, Access::Exclusive, (any, req), &mut |connector, handle| {
             let [first, second] = objects.map(|object| connector.handles.sibling(handle, object));
+            if !objects[1].is_null() {
+                connector.handles.note_change(&*connector.handles.get(objects[1])?);
+            }
             Ok(call(handle.context.under(), first?, second?))
         })
     }

@@ -1,16 +1,17 @@
 //! What we give HDF5 in place of the under connector's objects: IDs from our registry, cast to pointers.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use super::background::Background;
 use super::config::Config;
-use super::context::{Context, Contexts, TAG_BITS};
+use super::context::{Context, Contexts, Opening, TAG_BITS};
 use super::ids::Ids;
-use crate::dataset::{self, Catalog, Native};
-use crate::host::abi::{Hid, Ptr, Req};
+use crate::dataset::Native;
+use crate::dispatch::{Attachment, Catalog};
+use crate::host::abi::{self, Hid, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
@@ -18,8 +19,10 @@ use crate::lock::{Violation, VirtualGuard, VirtualLock};
 pub(super) struct Handle {
     pub(super) context: Arc<Context>,
     /// The under connector's object. Null once it is closed.
-    pub(super) slot: AtomicPtr<c_void>,
-    pub(super) dataset: dataset::Open,
+    slot: AtomicPtr<c_void>,
+    /// The object's `H5I_type_t`, or zero.
+    kind: c_int,
+    pub(super) attachment: Attachment,
     /// Set in the token of a transfer of ours, which has no object beneath it.
     pub(super) background: Option<Arc<Background>>,
     users: VirtualLock,
@@ -54,7 +57,8 @@ impl Handle {
         Self {
             context,
             slot: object.into(),
-            dataset: dataset::Open::default(),
+            kind: 0,
+            attachment: Attachment::default(),
             background: None,
             users: VirtualLock::new(),
         }
@@ -109,7 +113,7 @@ impl Handles {
         Self {
             ids: Ids::new(),
             contexts: Contexts::new(),
-            catalog: Catalog::new(bare_config.under.host),
+            catalog: Catalog::new(bare_config.under),
             bare_config: Arc::new(bare_config),
             bare_context: OnceLock::new(),
         }
@@ -124,7 +128,7 @@ impl Handles {
     fn bare_handle(&self, object: Ptr) -> Arc<Handle> {
         let context = self.bare_context.get_or_init(|| {
             let settings = self.bare_config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
-            self.contexts.get(&self.bare_config, settings, None)
+            self.contexts.get(&self.bare_config, settings, Opening::default())
         });
         Arc::new(Handle::new(Arc::clone(context), object))
     }
@@ -134,19 +138,31 @@ impl Handles {
         if is_bare(pointer) {
             return close(&self.bare_handle(pointer));
         }
+        let mut flushed = Ok(());
         self.ids.registry.close_with(id_of(pointer), |handle| {
-            self.catalog.close(&handle.dataset);
+            self.catalog.detach(&handle.attachment);
+            flushed = self.catalog.changed_files.release(handle.slot.load(Relaxed));
             close(handle).map(|()| handle.slot.store(std::ptr::null_mut(), Relaxed))
         })?;
-        Ok(())
+        flushed
     }
 
     /// A handle for what the under connector returned. Null means that it failed.
-    pub(super) fn add(&self, context: Arc<Context>, object: Ptr) -> Result<Ptr> {
+    ///
+    /// # Safety
+    /// `object` must be null or an open object of this kind, and the host mutex be held.
+    pub(super) unsafe fn add(&self, context: Arc<Context>, object: Ptr, kind: c_int) -> Result<Ptr> {
         if object.is_null() {
             return Err(Error::Reported);
         }
-        self.register(Handle::new(context, object))
+        let mut handle = Handle { kind, ..Handle::new(context, object) };
+        if kind == abi::H5I_DATASET
+            // SAFETY: the caller's promise.
+            && let Some(native) = unsafe { handle.native_dataset(handle.context.under().host.globals.default_dxpl.get()) }
+        {
+            handle.attachment = self.catalog.attach(&native);
+        }
+        self.register(handle)
     }
 
     pub(super) fn add_token(&self, context: Arc<Context>, background: Arc<Background>) -> Result<Ptr> {
@@ -161,19 +177,20 @@ impl Handles {
     pub(super) unsafe fn wrap_request(&self, context: &Arc<Context>, req: Req) -> Result<()> {
         // SAFETY: the caller's promise.
         if let Some(token) = unsafe { req.as_mut() }.filter(|token| !token.is_null() && !context.under().is_native()) {
-            *token = self.add(Arc::clone(context), *token)?;
+            *token = self.register(Handle::new(Arc::clone(context), *token))?;
         }
         Ok(())
     }
 
-    /// Records that the dataset behind `handle` is about to change.
-    ///
-    /// # Safety
-    /// The handle must be a dataset's, and the exclusive lock be held.
-    pub(super) unsafe fn note_change(&self, handle: &Handle, dxpl: Hid) {
-        // SAFETY: the caller's promise.
-        if let Some(native) = unsafe { handle.native_dataset(dxpl) } {
-            self.catalog.note_change(&native);
+    /// Records that the file behind `handle` changes under the exclusive lock, if it is to be flushed for that.
+    #[inline]
+    pub(super) fn note_change(&self, handle: &Handle) {
+        if handle.context.flushes_on_transition()
+            && handle.kind != 0
+            && let Ok(object) = handle.object()
+        {
+            // SAFETY: `end` releases the object before it is closed.
+            unsafe { self.catalog.changed_files.note(object, handle.kind) };
         }
     }
 

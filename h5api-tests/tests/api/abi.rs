@@ -136,7 +136,9 @@ fn partial_arguments() -> Vec<Layout> {
             op_type, args.buf_size as "args.get_name.buf_size", args.buf as "args.get_name.buf",
             args.name_len as "args.get_name.name_len"
         }
-        FileImageArgs = "H5VL_native_file_get_file_image_t" { buf_size, buf, image_len }
+        Op<FlushArgs> = "H5VL_file_specific_args_t" {
+            op_type, args.obj_type as "args.flush.obj_type", args.scope as "args.flush.scope"
+        }
         Op<ExecTimeArgs> = "H5VL_request_specific_args_t" {
             op_type, args.exec_ts as "args.get_exec_time.exec_ts", args.exec_time as "args.get_exec_time.exec_time"
         }

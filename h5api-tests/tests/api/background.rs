@@ -78,7 +78,7 @@ fn a_multi_transfer_ends_with_its_last_dataset() {
 fn cancelling_ends_queued_transfers_and_leaves_a_running_one() {
     isolated(|sandbox| {
         // The only worker stops at the gate, so the other transfers stay in its queue.
-        let file = Access::bypass("route=direct;io=pread;nthreads=1;").open_writable(&file(sandbox));
+        let file = Access::bypass("route=direct;io=pread;nthreads=1;").chunk_cache(0).open_writable(&file(sandbox));
         let [contiguous, chunked, compressed] = NAMES.map(|name| file.dataset(name));
         for dataset in [&contiguous, &chunked, &compressed] {
             dataset.write(&whole(), &contents());

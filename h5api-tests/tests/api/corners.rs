@@ -84,13 +84,20 @@ fn an_edge_chunk_that_was_stored_without_padding_reads_as_natively() {
 }
 
 #[test]
-fn an_append_that_outgrows_the_chunk_cache_leaves_metadata_flushes_disabled() {
+fn an_append_that_outgrows_the_chunk_cache_is_compressed_once_whatever_else_holds_the_dataset() {
     let sandbox = Sandbox::new();
-    let (path, spec) = (sandbox.path("corked.h5"), Spec::ints(&[64, 65_536]).chunked(&[64, 4096]).compressed());
-    let dataset = Access::direct().create(&path).create_dataset(DATA, &spec);
+    let (path, spec) = (sandbox.path("wide.h5"), Spec::ints(&[8, 65_536]).chunked(&[4, 4096]).compressed());
+    let file = Access::by_default().chunk_cache(128 << 10).create(&path);
+    let (dataset, other) = (file.create_dataset(DATA, &spec), file.dataset(DATA));
     h5!(H5Odisable_mdc_flushes(*dataset.id));
-    for row in 0..2 {
-        assert_direct(|| dataset.write_sample(&Transfer::of(block(&[row, 0], &[1, 65_536])), row));
-    }
+    let write_row = |row| file.dataset(DATA).write_sample(&Transfer::of(block(&[row, 0], &[1, 65_536])), row);
+    let (written, counts) = counted(|| (0..8).flat_map(write_row).collect::<Vec<_>>());
+    assert_eq!((counts["chunks_encoded"], counts["direct_writes"]), (32, 2), "{counts:?}");
+
+    let (dapl, mut bytes) = (Id(h5!(H5Dget_access_plist(*other.id))), 0);
+    h5!(H5Pget_chunk_cache(*dapl, null_mut(), &raw mut bytes, null_mut()));
+    assert_eq!(bytes, 128 << 10);
     h5!(H5Oenable_mdc_flushes(*dataset.id));
+    drop((dataset, other, file));
+    assert_same(&read_natively(&path), &written, "the rows");
 }

@@ -13,18 +13,13 @@ fn rows(start: u64, count: u64, columns: u64) -> Transfer {
 }
 
 #[test]
-fn the_index_is_built_once_the_reads_without_it_have_paid_for_it() {
+fn reads_go_direct_before_and_after_the_index_has_paid_for_itself() {
     let sandbox = Sandbox::new();
     let path = sandbox.file_with(&Spec::ints(&[4000, 1024]).chunked(&[1, 1024]));
     let (expected, dataset) = (read_natively(&path), auto().open(&path).dataset(DATA));
-    let read = |step: usize| {
-        let (actual, counts) = counted(|| dataset.read(&rows(40 * step as u64, 40, 1024)));
-        assert_same(&actual, &expected[step * actual.len()..][..actual.len()], "the rows");
-        assert!(counts.is_direct() || counts.reasons.contains_key("index_cost"), "{counts:?}");
-        counts.is_direct()
-    };
-    let direct: Vec<_> = (0..20).map(read).collect();
-    assert!(!direct[0] && direct[19] && direct.is_sorted(), "{direct:?}");
+    for (step, expected) in (0..).zip(expected.chunks(40 * 4096)) {
+        assert_same(&assert_direct(|| dataset.read(&rows(40 * step, 40, 1024))), expected, "the rows");
+    }
 }
 
 #[test]
@@ -32,13 +27,13 @@ fn a_huge_sparse_array_index_is_never_walked() {
     const FAR: u64 = 1 << 31;
     isolated(|sandbox| {
         let spec = Spec::ints(&[FAR + 4, 4096]).chunked(&[1, 4096]).growing_to(&[UNLIMITED, 4096]);
-        for (spec, route) in [(spec.clone(), Route::Native("index_cost")), (spec.compressed(), Route::Direct)] {
+        for spec in [spec.clone(), spec.compressed()] {
             let (path, last) = (sandbox.path("sparse.h5"), rows(FAR, 4, 4096));
             let written =
                 Access::native().latest_format().create(&path).create_dataset(DATA, &spec).write_sample(&last, 1);
             for file in [Access::open, Access::open_writable] {
                 let dataset = file(&Access::direct(), &path).dataset(DATA);
-                assert_same(&route.assert("sparse", || dataset.read(&last)), &written, "the last rows");
+                assert_same(&assert_direct(|| dataset.read(&last)), &written, "the last rows");
             }
         }
     });
@@ -50,8 +45,7 @@ fn updating_the_same_chunks_again_and_again_is_left_to_the_cache_of_hdf5() {
     let path = sandbox.file_with(&Spec::ints(&[512, 256]).chunked(&[64, 64]).compressed());
     let (dataset, half) = (auto().open_writable(&path).dataset(DATA), rows(0, 256, 256));
     dataset.read(&half);
-    assert_direct(|| dataset.write_sample(&half, 0));
-    for seed in 1..5 {
+    for seed in 0..5 {
         let written = assert_native("native_cache", || dataset.write_sample(&half, seed));
         assert_same(&assert_native("native_cache", || dataset.read(&half)), &written, "the upper half");
     }

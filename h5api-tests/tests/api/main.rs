@@ -27,6 +27,7 @@ mod properties;
 mod reads;
 mod relay;
 mod routing;
+mod safety;
 mod selections;
 mod settings;
 mod space_core;

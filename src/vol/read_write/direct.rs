@@ -1,21 +1,23 @@
 //! The direct part of a read or write call: run outside the host mutex, or in the background.
 
 use super::Operation;
-use crate::dataset::{Arguments, Pass, Reason, Request, Started, Stop, Transfer};
+use crate::coherence::{RangeLock, Stop};
+use crate::dispatch::{Arguments, Dispatch, Started};
 use crate::host::Result;
 use crate::host::abi::Hid;
 use crate::io::fork;
 use crate::lock::{Guard, Kind};
+use crate::reason::Reason;
 use crate::transfer::{Job, TransferError};
 use crate::vol::background::{Background, Part};
 use crate::vol::guard::Call;
 use crate::vol::handle::Handle;
 
-/// A job, and the pass that is kept until it has run.
+/// A job, and the lock that is kept until it has run.
 pub(super) struct Pending<'a> {
     origin: Origin<'a>,
     job: Box<Job>,
-    pass: Option<Pass>,
+    range: Option<RangeLock>,
 }
 
 /// What it takes to report a job's failure, or to do it again natively.
@@ -29,38 +31,33 @@ struct Origin<'a> {
 
 impl Operation {
     /// Does all that needs HDF5, and gives what is left for this thread to run.
-    pub(super) unsafe fn start<'a>(
+    pub(super) fn start<'a>(
         &mut self,
         handle: &'a Handle,
-        request: &Request<'_>,
-        route: Result<Transfer<'_>, Reason>,
+        arguments: Arguments,
+        dispatch: &mut Dispatch<'_>,
     ) -> Result<Option<Pending<'a>>> {
-        let has_filter_callback = route.as_ref().is_ok_and(Transfer::has_filter_callback);
-        let started = match route.map_err(Stop::Native).and_then(|transfer| transfer.start()) {
+        let started = match dispatch.start(&|| self.exclusively(&[handle])) {
             Ok(started) => started,
             Err(Stop::Failed(error)) => return Err(error),
             Err(Stop::Native(reason)) => {
-                self.count_native(request, reason);
-                return self.relay(&[handle], &[request.arguments]).map(|()| None);
+                self.fall_back(handle, dispatch, reason)?;
+                return self.relay(&[handle], &[arguments]).map(|()| None);
             }
         };
-        self.count_direct(request);
-        self.has_begun |= request.has_stored.get();
-        let Started::Pending(job, pass) = started else {
+        tracing::debug!(direction = ?self.direction, bytes = dispatch.bytes(), "direct");
+        self.call.connector.statistics.count_direct(self.direction, dispatch.bytes());
+        self.has_begun |= dispatch.has_begun;
+        let Started::Pending(job, range) = started else {
             self.has_begun = true;
             return Ok(None);
         };
-        let origin = Origin { handle, arguments: request.arguments, has_filter_callback };
-        self.send_to_background(Pending { origin, job, pass })
-    }
-
-    pub(super) fn count_direct(&self, request: &Request<'_>) {
-        tracing::debug!(direction = ?self.direction, bytes = request.bytes.get(), "direct");
-        self.call.connector.statistics.count_direct(self.direction, request.bytes.get());
+        let origin = Origin { handle, arguments, has_filter_callback: dispatch.has_filter_callback() };
+        self.send_to_background(Pending { origin, job, range })
     }
 
     /// Gives the job back unless the program asked for an asynchronous call and that is possible.
-    unsafe fn send_to_background<'a>(&mut self, pending: Pending<'a>) -> Result<Option<Pending<'a>>> {
+    fn send_to_background<'a>(&mut self, pending: Pending<'a>) -> Result<Option<Pending<'a>>> {
         let Origin { handle, has_filter_callback, .. } = pending.origin;
         let settings = &handle.context.settings;
         let guard =
@@ -74,14 +71,14 @@ impl Operation {
         };
         let (direction, dataset_name) = (self.direction, name_of(handle, self.dxpl));
         background.add(
-            Part { job: pending.job, direction, dataset_name, _pass: pending.pass, _ticket: ticket },
+            Part { job: pending.job, direction, dataset_name, _range: pending.range, _ticket: ticket },
             settings.nthreads,
         );
         Ok(None)
     }
 
     /// Runs jobs on this thread. If they are the call's last, other threads may use HDF5 meanwhile.
-    pub(super) unsafe fn execute(&mut self, jobs: Vec<Pending<'_>>, is_last: bool) -> Result<()> {
+    pub(super) fn execute(&mut self, jobs: Vec<Pending<'_>>, is_last: bool) -> Result<()> {
         if jobs.is_empty() {
             return Ok(());
         }
@@ -103,8 +100,8 @@ impl Operation {
     }
 
     /// Has the native connector try where it may do better, and otherwise reports the failure.
-    unsafe fn recover(&mut self, origin: Origin<'_>, error: &TransferError) -> Result<()> {
-        if origin.has_filter_callback || error.is_tolerated_natively() {
+    fn recover(&mut self, origin: Origin<'_>, error: &TransferError) -> Result<()> {
+        if origin.has_filter_callback || error.deserves_native_try() {
             let _shared = self.call.connector.lock().shared();
             self.call.connector.statistics.count_native(self.direction, 0, Reason::Filter);
             if self.relay(&[origin.handle], &[origin.arguments]).is_ok() {
@@ -120,6 +117,7 @@ fn run(jobs: Vec<Pending<'_>>) -> Vec<(Origin<'_>, TransferError)> {
 }
 
 /// The host mutex must be held. Another thread may have closed the dataset while it was not.
-unsafe fn name_of(handle: &Handle, dxpl: Hid) -> String {
-    handle.native_dataset(dxpl).map_or_else(|| "(closed)".into(), |native| native.name())
+fn name_of(handle: &Handle, dxpl: Hid) -> String {
+    // SAFETY: the handle is a dataset's.
+    unsafe { handle.native_dataset(dxpl) }.map_or_else(|| "(closed)".into(), |native| native.name())
 }

@@ -1,22 +1,21 @@
 //! One read or write call: routes each of its datasets.
 
-#![allow(unsafe_op_in_unsafe_fn)]
-
 mod direct;
 mod native;
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use super::background::Background;
 use super::connector::Connector;
 use super::guard::{Access, Call};
 use super::handle::Handle;
-use crate::dataset::{Arguments, Reason, Request};
+use crate::direction::Direction;
+use crate::dispatch::{Arguments, Dispatch, Request};
 use crate::host::abi::{Herr, Hid, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 use crate::io::fork;
-use crate::transfer::{Direction, Executor};
+use crate::reason::Reason;
+use crate::transfer::Executor;
 
 /// The arguments of the callback, an entry for each dataset.
 pub(super) struct Arrays {
@@ -29,16 +28,23 @@ pub(super) struct Arrays {
 }
 
 impl Arrays {
-    unsafe fn at(&self, index: usize) -> Arguments {
-        Arguments {
-            memory_type: *self.types.add(index),
-            memory_space: *self.memory.add(index),
-            file_space: *self.file.add(index),
-            buffer: *self.buffers.add(index),
+    /// # Safety
+    /// Each array must have an entry at `index`.
+    unsafe fn at(&self, index: usize) -> (Ptr, Arguments) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let arguments = Arguments {
+                memory_type: *self.types.add(index),
+                memory_space: *self.memory.add(index),
+                file_space: *self.file.add(index),
+                buffer: *self.buffers.add(index),
+            };
+            (*self.handles.add(index), arguments)
         }
     }
 }
 
+/// Only [`run`] makes one, and its caller vouches for every handle and argument that the methods are given.
 struct Operation {
     call: Call,
     direction: Direction,
@@ -49,6 +55,8 @@ struct Operation {
     has_begun: bool,
 }
 
+/// # Safety
+/// The arguments must be those of a dataset read or write callback.
 pub(super) unsafe fn run(
     connector: &'static Connector,
     direction: Direction,
@@ -61,24 +69,30 @@ pub(super) unsafe fn run(
         stand_back(connector);
     }
     let call = Call::enter(connector, Access::Shared)?;
+    connector.handles.catalog.changed_files.check_transition()?;
+    if arrays.count == 0 {
+        return Err(Error::new(Failure::BadValue, "no datasets were given"));
+    }
+    // SAFETY: each array has `count` entries.
+    let entry = |index| unsafe { arrays.at(index) };
+    let first = connector.handles.get(entry(0).0)?;
     let mut operation = Operation { call, direction, dxpl, req, background: None, has_begun: false };
     let outcome = match arrays.count {
-        0 => Err(Error::new(Failure::BadValue, "no datasets were given")),
-        1 => operation.single(&*connector.handles.get(*arrays.handles)?, arrays.at(0)),
-        _ => operation.multiple(arrays),
+        1 => operation.single(&first, entry(0).1),
+        count => operation.multiple((0..count).map(entry).unzip()),
     };
     if let Some(background) = operation.background.take() {
         background.seal(operation.has_begun);
         if outcome.is_ok() {
-            *req = connector
-                .handles
-                .add_token(Arc::clone(&connector.handles.get(*arrays.handles)?.context), background)?;
+            let token = connector.handles.add_token(Arc::clone(&first.context), background)?;
+            // SAFETY: a transfer goes to the background only if there is room for a token.
+            unsafe { *req = token };
         } else {
             // A failed call leaves nothing to wait on, so the buffers must be free when it returns.
             background.wait(std::time::Duration::MAX)?;
         }
     }
-    outcome.map(|()| 0)
+    outcome.and(connector.handles.catalog.changed_files.check_transition()).map(|()| 0)
 }
 
 /// Lets go of the host mutex until another thread's fork is over, or the child would find it locked for ever.
@@ -92,78 +106,76 @@ fn stand_back(connector: &'static Connector) {
 
 impl Operation {
     /// `None` beneath a connector other than the native one.
-    unsafe fn request<'a>(&self, handle: &'a Handle, arguments: Arguments) -> Option<Request<'a>> {
+    #[inline]
+    fn request<'a>(&self, handle: &'a Handle, arguments: Arguments) -> Option<Request<'a>> {
         let connector = self.call.connector;
         Some(Request {
             direction: self.direction,
             arguments,
-            native: handle.native_dataset(self.dxpl)?,
-            native_slot: &handle.slot,
-            open: &handle.dataset,
+            // SAFETY: the handle is a dataset's, and a request ends before the host mutex is released.
+            native: unsafe { handle.native_dataset(self.dxpl) }?,
+            attachment: &handle.attachment,
             catalog: &connector.handles.catalog,
-            lock: connector.lock(),
-            is_outermost: self.call.is_outermost(),
             executor: Executor { settings: handle.context.settings, statistics: &connector.statistics },
-            bytes: Cell::new(0),
-            has_stored: Cell::new(false),
         })
     }
 
-    unsafe fn single(&mut self, handle: &Handle, arguments: Arguments) -> Result<()> {
+    fn single(&mut self, handle: &Handle, arguments: Arguments) -> Result<()> {
         let _using = handle.using()?;
         let Some(request) = self.request(handle, arguments) else {
             self.count_relayed(arguments);
             return self.relay(&[handle], &[arguments]);
         };
-        if request.read_from_cache() {
-            self.count_direct(&request);
-            return Ok(());
-        }
-        let pending = self.start(handle, &request, request.inspect())?;
+        let pending = {
+            // SAFETY: the buffer is the program's for this call.
+            let dispatch = &mut unsafe { Dispatch::new(&request) };
+            if let Err(reason) = dispatch.inspect() {
+                self.fall_back(handle, dispatch, reason)?;
+                return self.relay(&[handle], &[arguments]);
+            }
+            self.start(handle, arguments, dispatch)?
+        };
         pending.map_or(Ok(()), |pending| self.execute(vec![pending], true))
     }
 
     /// HDF5 checks every dataset's arguments before it moves anything. So the native part goes first, as one call.
-    unsafe fn multiple(&mut self, arrays: &Arrays) -> Result<()> {
-        let connector = self.call.connector;
-        let handles = (0..arrays.count)
-            .map(|index| connector.handles.get(*arrays.handles.add(index)))
-            .collect::<Result<Vec<_>>>()?;
+    fn multiple(&mut self, (pointers, arguments): (Vec<Ptr>, Vec<Arguments>)) -> Result<()> {
+        let all = &self.call.connector.handles;
+        let handles = pointers.iter().map(|&pointer| all.get(pointer)).collect::<Result<Vec<_>>>()?;
         let handles: Vec<&Handle> = handles.iter().map(Arc::as_ref).collect();
-        let arguments: Vec<_> = (0..arrays.count).map(|index| arrays.at(index)).collect();
         let _using = handles.iter().map(|handle| handle.using()).collect::<Result<Vec<_>>>()?;
         let requests = handles.iter().zip(&arguments).map(|(handle, &arguments)| self.request(handle, arguments));
         let Some(requests) = requests.collect::<Option<Vec<_>>>() else {
-            (0..arrays.count)
-                .try_for_each(|index| connector.handles.sibling(handles[0], *arrays.handles.add(index)).map(drop))?;
+            pointers.iter().try_for_each(|&pointer| all.sibling(handles[0], pointer).map(drop))?;
             for &each in &arguments {
                 self.count_relayed(each);
             }
             return self.relay(&handles, &arguments);
         };
-        let mut routes: Vec<_> = requests.iter().map(Request::inspect).collect();
-        if routes.iter().any(Result::is_ok) && !Request::are_independent(&requests) {
-            routes.iter_mut().filter(|route| route.is_ok()).for_each(|route| *route = Err(Reason::Invalid));
-        }
-        let (mut native_handles, mut native_arguments) = (Vec::new(), Vec::new());
-        for ((handle, request), route) in handles.iter().zip(&requests).zip(&routes) {
-            if let Err(reason) = route {
-                self.count_native(request, *reason);
-                native_handles.push(*handle);
-                native_arguments.push(request.arguments);
+        let are_independent = Request::are_independent(&requests);
+        let (mut direct, mut native) = (Vec::new(), (Vec::new(), Vec::new()));
+        for (&handle, request) in handles.iter().zip(&requests) {
+            // SAFETY: the buffer is the program's for this call.
+            let mut dispatch = unsafe { Dispatch::new(request) };
+            match dispatch.inspect().and(are_independent.then_some(()).ok_or(Reason::Dependent)) {
+                Ok(()) => direct.push((handle, request.arguments, dispatch)),
+                Err(reason) => {
+                    self.fall_back(handle, &dispatch, reason)?;
+                    native.extend([(handle, request.arguments)]);
+                }
             }
         }
-        if !native_handles.is_empty() {
-            self.relay(&native_handles, &native_arguments)?;
+        if !native.0.is_empty() {
+            self.relay(&native.0, &native.1)?;
         }
         let mut jobs = Vec::new();
-        for ((handle, request), route) in handles.iter().zip(&requests).zip(routes).filter(|(_, route)| route.is_ok()) {
-            jobs.extend(self.start(handle, request, route)?);
-            // Starting the next dataset may wait for this write. The host mutex is kept until the last, since other
+        for (handle, arguments, mut dispatch) in direct {
+            // Starting this dataset may wait for the last write. The host mutex is kept until the end, since other
             // threads could outdate what was found out above.
-            if self.direction == Direction::Write && !std::ptr::eq(request, &raw const requests[arrays.count - 1]) {
+            if self.direction == Direction::Write {
                 self.execute(std::mem::take(&mut jobs), false)?;
             }
+            jobs.extend(self.start(handle, arguments, &mut dispatch)?);
         }
         self.execute(jobs, true)
     }

@@ -1,20 +1,30 @@
 //! The part of a read or write call that goes to the under connector.
 
 use super::Operation;
-use crate::dataset::{Arguments, Reason, Request};
+use crate::direction::Direction;
+use crate::dispatch::{Arguments, Dispatch};
 use crate::host::abi::{self, Hid, Ptr};
 use crate::host::{Result, Under, check};
-use crate::transfer::Direction;
+use crate::lock::Guard;
+use crate::reason::Reason;
 use crate::vol::handle::Handle;
 
 impl Operation {
-    pub(super) fn count_native(&self, request: &Request<'_>, reason: Reason) {
-        tracing::debug!(direction = ?self.direction, bytes = request.bytes.get(), reason = reason.key(), "native");
-        self.call.connector.statistics.count_native(self.direction, request.bytes.get(), reason);
-        if reason == Reason::Invalid {
-            // Whatever our questions ran into, the native connector now reports in its own words.
-            self.call.connector.host.clear_errors();
+    /// The exclusive lock, for a change to these datasets.
+    pub(super) fn exclusively(&self, handles: &[&Handle]) -> Result<Guard<'static>> {
+        let guard = self.call.connector.exclusively()?;
+        for handle in handles {
+            self.call.connector.handles.note_change(handle);
         }
+        Ok(guard)
+    }
+
+    /// To be called before a request is relayed.
+    #[inline]
+    pub(super) fn fall_back(&self, handle: &Handle, dispatch: &Dispatch<'_>, reason: Reason) -> Result<()> {
+        tracing::debug!(direction = ?self.direction, bytes = dispatch.bytes(), reason = reason.key(), "native");
+        self.call.connector.statistics.count_native(self.direction, dispatch.bytes(), reason);
+        dispatch.fall_back(reason, &|| self.exclusively(&[handle]))
     }
 
     /// Counts a transfer of another connector. Its size is known only where the program gave a selection.
@@ -29,28 +39,20 @@ impl Operation {
     }
 
     /// Gives these datasets to the under connector in one call.
-    pub(super) unsafe fn relay(&mut self, handles: &[&Handle], arguments: &[Arguments]) -> Result<()> {
+    pub(super) fn relay(&mut self, handles: &[&Handle], arguments: &[Arguments]) -> Result<()> {
         let (connector, context) = (self.call.connector, &handles[0].context);
         self.has_begun = true;
-        let _exclusive = (self.direction == Direction::Write).then(|| connector.exclusively()).transpose()?;
+        let _exclusive = (self.direction == Direction::Write).then(|| self.exclusively(handles)).transpose()?;
         match self.direction {
-            Direction::Read => connector.handles.catalog.wait_for_writes(),
-            Direction::Write => handles.iter().for_each(|handle| connector.handles.note_change(handle, self.dxpl)),
+            Direction::Read => connector.handles.catalog.range_locks().wait_for_writes(),
+            Direction::Write => handles.iter().for_each(|handle| handle.attachment.invalidate()),
         }
         let function = if self.direction == Direction::Read { Under::dataset_read } else { Under::dataset_write };
         let call = |objects: &[Ptr], types: &[Hid], memory: &[Hid], file: &[Hid], buffers: &[Ptr]| {
             let (types, memory, file, buffers) = (types.as_ptr(), memory.as_ptr(), file.as_ptr(), buffers.as_ptr());
-            function(
-                &context.under(),
-                objects.len(),
-                objects.as_ptr(),
-                types,
-                memory,
-                file,
-                self.dxpl,
-                buffers,
-                self.req,
-            )
+            let (under, count, objects) = (context.under(), objects.len(), objects.as_ptr());
+            // SAFETY: these are some of the entries that HDF5 passed, with the under connector's objects.
+            unsafe { function(&under, count, objects, types, memory, file, self.dxpl, buffers, self.req) }
         };
         check(if let ([handle], [one]) = (handles, arguments) {
             call(&[handle.object()?], &[one.memory_type], &[one.memory_space], &[one.file_space], &[one.buffer])
@@ -66,6 +68,7 @@ impl Operation {
                 &buffers,
             )
         })?;
-        connector.handles.wrap_request(context, self.req)
+        // SAFETY: `req` is as HDF5 passed it.
+        unsafe { connector.handles.wrap_request(context, self.req) }
     }
 }

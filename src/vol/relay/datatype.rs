@@ -1,6 +1,6 @@
 //! Committed datatypes, all relayed.
 
-use crate::host::abi::{DatatypeClass, Herr, Hid, Loc, Ptr, Req, Str};
+use crate::host::abi::{self, DatatypeClass, Herr, Hid, Loc, Ptr, Req, Str};
 use crate::vol::guard::Access::{Exclusive, Shared};
 use crate::vol::guard::{relay, relay_close, relay_open};
 
@@ -26,13 +26,15 @@ unsafe extern "C" fn commit<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    relay_open(H, Exclusive, obj, req, &mut |under, obj| {
+    relay_open(H, (Exclusive, abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
         under.datatype_commit(obj, loc, name, ty, lcpl, tcpl, tapl, dxpl, req)
     })
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, tapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, Shared, obj, req, &mut |under, obj| under.datatype_open(obj, loc, name, tapl, dxpl, req))
+    relay_open(H, (Shared, abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
+        under.datatype_open(obj, loc, name, tapl, dxpl, req)
+    })
 }
 
 unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {

@@ -1,10 +1,11 @@
 //! Objects of any kind, all relayed.
 
 use std::ffi::c_int;
+use std::sync::Arc;
 
 use crate::host::abi::{self, Herr, Hid, Loc, ObjectClass, Ptr, Req, Str};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, operation, relay, relay_open, relay_pair, with_handle};
+use crate::vol::guard::{Access, operation, relay, relay_pair, with_handle};
 
 pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
     ObjectClass {
@@ -17,7 +18,10 @@ pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, kind: *mut c_int, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, Shared, obj, req, &mut |under, obj| under.object_open(obj, loc, kind, dxpl, req))
+    with_handle(H, Shared, (obj, req), &mut |connector, parent| {
+        let opened = parent.context.under().object_open(parent.object()?, loc, kind, dxpl, req);
+        connector.handles.add(Arc::clone(&parent.context), opened, if opened.is_null() { 0 } else { *kind })
+    })
 }
 
 unsafe extern "C" fn copy<const H: usize>(
@@ -43,9 +47,9 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hi
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hid, req: Req) -> Herr {
     let access = Access::shared_for(args, &[abi::H5VL_OBJECT_EXISTS, abi::H5VL_OBJECT_LOOKUP]);
-    with_handle(H, access, (obj, req), &mut |connector, handle| {
-        if operation(args) == Some(abi::H5VL_OBJECT_REFRESH) && (*loc).obj_type == abi::H5I_DATASET {
-            connector.handles.note_change(handle, dxpl);
+    with_handle(H, access, (obj, req), &mut |_, handle| {
+        if operation(args) == Some(abi::H5VL_OBJECT_REFRESH) {
+            handle.attachment.invalidate();
         }
         Ok(handle.context.under().object_specific(handle.object()?, loc, args, dxpl, req))
     })

@@ -36,24 +36,24 @@ const ADDRESS_FIELD: usize = 32;
 enum Way {
     Index,
     /// One chunk of many does not pay for an index, so HDF5 is asked for it.
-    Fetch,
+    Lookup,
     /// The core driver has no descriptor to read from.
     Core,
 }
 
 impl Way {
-    const ALL: [Self; 3] = [Self::Index, Self::Fetch, Self::Core];
+    const ALL: [Self; 3] = [Self::Index, Self::Lookup, Self::Core];
 
     fn access(self) -> Access {
         match self {
             Self::Index => Access::direct(),
-            Self::Fetch => Access::bypass("route=auto;nthreads=4;"),
+            Self::Lookup => Access::bypass("route=auto;nthreads=4;"),
             Self::Core => Access::direct().core(false),
         }
     }
 
     fn transfer(self, chunk: u64) -> Transfer {
-        if self == Self::Fetch { Transfer::of(block(&origin(chunk), &[SIDE; 2])) } else { Transfer::whole() }
+        if self == Self::Lookup { Transfer::of(block(&origin(chunk), &[SIDE; 2])) } else { Transfer::whole() }
     }
 }
 
@@ -123,13 +123,12 @@ fn assert_refused(path: &Path, way: Way, cause: &str, context: &str) {
     let check = Fork::run(|| {
         cap_memory_and_time();
         let sound =
-            if way == Way::Fetch { way.transfer(0) } else { Transfer::of(block(&[0, 0], &[SIDE, GRID * SIDE])) };
+            if way == Way::Lookup { way.transfer(0) } else { Transfer::of(block(&[0, 0], &[SIDE, GRID * SIDE])) };
         let expected = Access::native().open(path).dataset(DATA).read(&sound);
         let dataset = open(&way.access(), path, VICTIM);
         assert_same(&assert_direct(|| dataset.read(&sound)), &expected, "the sound chunks");
         drop(dataset);
-        // Only chunks that come from the index are loaded by the connector itself.
-        assert_eq!(statistics()["io_backend"] != "none", way == Way::Index);
+        assert_eq!(statistics()["io_backend"] == "none", way == Way::Core);
         let error = open(&way.access(), path, VICTIM).try_read(&way.transfer(VICTIM)).map(drop).unwrap_err();
         error.assert_mentions(cause);
         let peak: u64 = status_field("/proc/self".as_ref(), "VmHWM").parse().unwrap();
@@ -138,7 +137,7 @@ fn assert_refused(path: &Path, way: Way, cause: &str, context: &str) {
     check.assert_passes(&format!("{way:?}, {context}"));
 }
 
-/// Unfiltered chunks go direct only with an index.
+/// One small unfiltered chunk, or any behind the core driver, is left to HDF5.
 fn images_and_ways(sandbox: &Sandbox) -> Vec<(Image, Way)> {
     let compressed = Image::with(sandbox, &[Shuffle, Deflate(1)]);
     let mut all = Way::ALL.map(|way| (compressed.clone(), way)).to_vec();
@@ -153,9 +152,7 @@ fn a_chunk_past_the_end_of_the_file_is_an_error() {
             let end = image.0.len() as u64;
             for address in [end - 10, end, 1 << 40, i64::MAX as u64 - 10, 1 << 63, u64::MAX - 10] {
                 let path = image.patched(image.entry(VICTIM) + ADDRESS_FIELD, &address.to_le_bytes()).save(sandbox);
-                // Without an index it is HDF5 that reads, and finds the fault.
-                let cause = if way == Way::Index { "end of the file" } else { "unable to read raw data chunk" };
-                assert_refused(&path, way, cause, &format!("address {address}"));
+                assert_refused(&path, way, "end of the file", &format!("address {address}"));
             }
         }
     });
@@ -183,11 +180,11 @@ fn encoded(sandbox: &Sandbox, filters: &[Filter], bytes: &[u8]) -> RawChunk {
 }
 
 #[test]
-fn a_chunk_that_decodes_to_another_size_is_an_error() {
+fn a_chunk_that_decodes_short_or_far_too_long_is_an_error() {
     isolated(|sandbox| {
         // Deflating twice gets a bomb of 16 MiB into a hundred bytes or so.
         let filters = [Deflate(6), Deflate(6)];
-        for length in [1, CHUNK_BYTES - 1, CHUNK_BYTES + 1, 1 << 20, 16 << 20] {
+        for length in [1, CHUNK_BYTES - 1, 2 << 20, 16 << 20] {
             let chunk = encoded(sandbox, &filters, &vec![0; length]);
             assert!(chunk.bytes.len() < CHUNK_BYTES);
             let path = Image::with(sandbox, &filters).save(sandbox);
@@ -224,6 +221,28 @@ fn outcome(path: &Path, access: &Access, way: Way, victim: u64) -> (Outcome, boo
 }
 
 #[test]
+fn a_chunk_that_is_padded_or_decodes_a_little_too_long_gets_the_verdict_of_the_host() {
+    isolated(|sandbox| {
+        let filters = [Deflate(6)];
+        let long = [1, 12, 3000].map(|more| encoded(sandbox, &filters, &sample(1, CHUNK_BYTES + more)));
+        let padded = [2000, 16_000, 1 << 20].map(|length| {
+            let mut chunk = encoded(sandbox, &filters, &sample(1, CHUNK_BYTES));
+            chunk.bytes.resize(length, 0);
+            chunk
+        });
+        for (index, chunk) in long.iter().chain(&padded).enumerate() {
+            let path = Image::with(sandbox, &filters).save(sandbox);
+            Access::native().open_writable(&path).dataset(DATA).write_chunk(&origin(VICTIM), chunk);
+            for way in Way::ALL {
+                let (expected, _) = outcome(&path, &Access::native(), way, VICTIM);
+                assert!(index < long.len() || matches!(expected, Outcome::Data(_)), "HDF5 reads a padded chunk");
+                assert!(outcome(&path, &way.access(), way, VICTIM).0 == expected, "{way:?}, chunk {index}");
+            }
+        }
+    });
+}
+
+#[test]
 fn bad_filter_parameters_give_the_native_result() {
     isolated(|sandbox| {
         let image = Image::with(sandbox, &[Shuffle, Deflate(1)]);
@@ -246,7 +265,9 @@ fn assert_flips_are_harmless(count: u64, region: fn(&Image, u64, &mut Rng) -> Ra
     let seeds = random::seeds(count);
     let (range, seconds) = (format!("{seeds:?}"), WATCHDOG_SECONDS + (seeds.end - seeds.start) as c_uint / 2);
     isolated_with(&[("H5API_TESTS_SEEDS", &range)], seconds, |sandbox| {
-        let pipelines: [&[Filter]; 4] = [&[], &[Shuffle], &[Shuffle, Deflate(1)], &[Deflate(1), Fletcher32]];
+        // Deflate has a checksum of its own, so only the last shows whether we check Fletcher32's.
+        let pipelines: [&[Filter]; 5] =
+            [&[], &[Shuffle], &[Shuffle, Deflate(1)], &[Deflate(1), Fletcher32], &[Fletcher32]];
         let images = pipelines.map(|filters| Image::with(sandbox, filters));
         let (native, accesses) = (Access::native(), Way::ALL.map(Way::access));
         let (mut failures, mut direct_reads) = (Vec::new(), 0);
@@ -267,6 +288,7 @@ fn assert_flips_are_harmless(count: u64, region: fn(&Image, u64, &mut Rng) -> Ra
                 (Outcome::Data(actual), Outcome::Data(expected)) if is_direct && actual != expected => {
                     "other data".into()
                 }
+                (Outcome::Data(_), Outcome::Error) => "data where HDF5 gives an error".into(),
                 _ => {
                     direct_reads += u32::from(is_direct);
                     continue;

@@ -10,7 +10,7 @@
 
 #define POPULATE_READ 22 /* MADV_POPULATE_READ, which older headers lack */
 
-enum fault { NONE, STUTTER, FAIL, FAIL_BESIDE_OTHERS, HOLD, CUT_WHEN_FILLED, CUT_WHEN_MAPPED };
+enum fault { NONE, STUTTER, FAIL, FAIL_BESIDE_OTHERS, HOLD, CUT_WHEN_FILLED, CUT_WHEN_MAPPED, REFUSE_WRITES };
 
 struct {
     atomic_int fault, descriptor, argument, injected, under_way;
@@ -33,12 +33,16 @@ static long spoil(void *caller, long call, int descriptor, void *buffer, size_t 
             return errno = EINTR, -1;
         length = length > 20011 ? 20011 : (length + 1) / 2;
         break;
+    case REFUSE_WRITES:
+        if (call != SYS_pwrite64)
+            break;
+        /* fall through */
     case FAIL:
         shim_controls.injected++;
         return errno = shim_controls.argument, -1;
     case FAIL_BESIDE_OTHERS:
-        /* HDF5 makes its calls before there are any others. */
-        if (!is_connector(caller))
+        /* HDF5 makes its calls before there are any others, and so does the test for the file's end. */
+        if (!is_connector(caller) || length == 1)
             break;
         if (gettid() == shim_controls.argument) {
             while (shim_controls.under_way < 2 && shim_controls.fault == FAIL_BESIDE_OTHERS)

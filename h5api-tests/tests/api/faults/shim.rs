@@ -19,6 +19,8 @@ pub enum Fault {
     CutWhenFilled(c_int),
     /// The same, just before it is filled.
     CutWhenMapped(c_int),
+    /// Every write fails as on a full disk.
+    RefuseWrites,
 }
 
 #[repr(C)]
@@ -55,6 +57,7 @@ impl Fault {
             Self::Hold => (4, 0),
             Self::CutWhenFilled(length) => (5, length),
             Self::CutWhenMapped(length) => (6, length),
+            Self::RefuseWrites => (7, libc::ENOSPC),
         };
         controls.descriptor.store(descriptor, SeqCst);
         controls.argument.store(argument, SeqCst);

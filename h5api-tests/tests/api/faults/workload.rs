@@ -7,11 +7,11 @@ use crate::support::*;
 pub const SHAPE: [u64; 2] = [768, 1024];
 pub const BYTES: usize = 4 * 768 * 1024;
 
-/// Direct with a pool, and without a cache, so that every read reaches the file.
+/// Direct with a pool, and without caches, so that every transfer reaches the file.
 pub fn uncached(io: &str) -> Access {
     // With more threads, the share of each would be too small for a mapped window.
     let threads = if io == "auto" { 2 } else { 4 };
-    Access::bypass(&format!("route=direct;nthreads={threads};cache_bytes=0;io={io};"))
+    Access::bypass(&format!("route=direct;nthreads={threads};cache_bytes=0;io={io};")).chunk_cache(0)
 }
 
 /// Short runs that lie close together: staged with `pread` or a ring, and mapped otherwise.

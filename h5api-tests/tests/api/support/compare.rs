@@ -44,6 +44,11 @@ impl Sandbox {
             for before in [Before::Empty, Before::Populated] {
                 self.assert_write_matches_by(Route::Direct, &Access::direct(), spec, before, transfer);
             }
+            // Stored chunks that fit HDF5's cache are left to its filters.
+            if !spec.filters.is_empty() {
+                let access = Access::direct().chunk_cache(0);
+                self.assert_write_matches_by(Route::Direct, &access, spec, Before::Populated, transfer);
+            }
         }
     }
 

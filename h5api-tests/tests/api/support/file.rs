@@ -34,6 +34,11 @@ impl Access {
         Self::bypass("route=direct;nthreads=4;")
     }
 
+    /// The connector as people use it.
+    pub fn by_default() -> Self {
+        Self::bypass("")
+    }
+
     /// The connector, relaying everything.
     pub fn relayed() -> Self {
         Self::bypass("route=native;")
@@ -46,6 +51,12 @@ impl Access {
 
     pub fn latest_format(self) -> Self {
         self.format(H5F_LIBVER_LATEST)
+    }
+
+    /// Sets the size of HDF5's chunk cache for each dataset.
+    pub fn chunk_cache(self, bytes: usize) -> Self {
+        h5!(H5Pset_cache(*self.0, 0, 20_011, bytes, 0.75));
+        self
     }
 
     pub fn core(self, backed_by_file: bool) -> Self {

@@ -10,9 +10,9 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use super::native::Key;
+use crate::dataset::Key;
+use crate::direction::Direction;
 use crate::io::lock;
-use crate::transfer::Direction;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Claim {
@@ -23,17 +23,17 @@ struct Claim {
 }
 
 #[derive(Default)]
-pub(super) struct Traffic {
+pub(crate) struct RangeLocks {
     claims: Mutex<Vec<Claim>>,
     finished: Condvar,
     writes: AtomicUsize,
 }
 
 /// The right to go ahead with one transfer.
-pub(crate) struct Pass(&'static Traffic, Claim);
+pub(crate) struct RangeLock(&'static RangeLocks, Claim);
 
-impl Traffic {
-    pub(super) fn admit(&'static self, dataset: Key, range: Range<u64>, direction: Direction) -> Pass {
+impl RangeLocks {
+    pub(crate) fn acquire(&'static self, dataset: Key, range: Range<u64>, direction: Direction) -> RangeLock {
         let conflicts = |other: &Claim| {
             let overlaps = other.dataset == dataset && other.range.start < range.end && range.start < other.range.end;
             overlaps && [direction, other.direction].contains(&Direction::Write)
@@ -42,26 +42,26 @@ impl Traffic {
         let claim = Claim { dataset, range, direction };
         claims.unwrap_or_else(PoisonError::into_inner).push(claim.clone());
         self.writes.fetch_add(usize::from(direction == Direction::Write), Release);
-        Pass(self, claim)
+        RangeLock(self, claim)
     }
 
     /// A native read would keep what it saw of a half-done write in HDF5's caches. Through a virtual dataset it can
     /// reach any file, so it waits for them all.
-    pub(super) fn wait_for_writes(&self) {
+    pub(crate) fn wait_for_writes(&self) {
         if self.writes.load(Acquire) > 0 {
             drop(self.finished.wait_while(lock(&self.claims), |_| self.writes.load(Acquire) > 0));
         }
     }
 }
 
-impl Drop for Pass {
+impl Drop for RangeLock {
     fn drop(&mut self) {
-        let Self(traffic, claim) = self;
-        let mut claims = lock(&traffic.claims);
+        let Self(locks, claim) = self;
+        let mut claims = lock(&locks.claims);
         if let Some(place) = claims.iter().position(|other| other == claim) {
             claims.swap_remove(place);
         }
-        traffic.writes.fetch_sub(usize::from(claim.direction == Direction::Write), Release);
-        traffic.finished.notify_all();
+        locks.writes.fetch_sub(usize::from(claim.direction == Direction::Write), Release);
+        locks.finished.notify_all();
     }
 }

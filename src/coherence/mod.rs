@@ -1,0 +1,48 @@
+//! Who holds the newest bytes of a dataset, and what makes a direct transfer safe beside HDF5's caches.
+//!
+//! This is the only code that has HDF5 write or evict anything that the program did not ask for in so many words. What
+//! fails here fails the program's call, as it may have written.
+
+mod enlarge;
+mod flush;
+mod hand_over;
+mod orders;
+mod preload;
+mod range_lock;
+mod sieve;
+mod state;
+mod store;
+mod target;
+mod view;
+mod witness;
+
+use std::sync::{Mutex, MutexGuard};
+
+pub(crate) use flush::ChangedFiles;
+pub(crate) use range_lock::{RangeLock, RangeLocks};
+pub(crate) use state::{State, has_chunks};
+pub(crate) use store::Store;
+pub(crate) use target::{Stop, Target};
+pub(crate) use witness::ProvenPipelines;
+
+use crate::io::lock;
+
+/// What is kept for a dataset from one request to the next. None of it is data that the file lacks.
+#[derive(Default)]
+pub(crate) struct Kept {
+    pub(crate) view: view::View,
+    pub(crate) enlargement: enlarge::Enlargement,
+    pub(crate) bypassed: preload::Bypassed,
+    /// Set once the host's filter has proved to lack the dataset's compressor.
+    pub(crate) lacks_compressor: bool,
+}
+
+/// The host mutex already orders its users. It is never held across a call that can come back into the connector.
+#[derive(Default)]
+pub(crate) struct Coherence(Mutex<Kept>);
+
+impl Coherence {
+    pub(crate) fn kept(&self) -> MutexGuard<'_, Kept> {
+        lock(&self.0)
+    }
+}

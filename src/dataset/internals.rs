@@ -1,0 +1,243 @@
+//! What HDF5 has no public call for: what its caches hold, and where a chunk is.
+//!
+//! Every public question about a chunk first writes dirty chunks out, and fails alike for a missing chunk and a damaged
+//! index. So we look at the caches themselves, and use the lookup that HDF5's own reads use. Both are tied to the
+//! versions whose source they were checked against. On any other, writable files go native.
+
+use std::ffi::{c_int, c_uint};
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::{Native, answer};
+use crate::host::abi::{self, H5S_MAX_RANK, Ptr};
+use crate::host::{self, Host, Version, check};
+use crate::reason::Reason;
+use crate::transfer::Stored;
+
+const CHECKED_VERSIONS: Range<Version> = (1, 14, 0)..(2, 3, 0);
+/// How many words into a dataset's shared state its extent may lie. The state goes on for further than this is off.
+const EXTENT_WORDS: Range<usize> = 256..400;
+
+/// The native connector's object for one handle.
+#[repr(C)]
+struct DatasetObject {
+    _location_and_path: [usize; 6],
+    shared: *mut usize,
+}
+
+/// The part of the state that all handles of a dataset share, from its extent on.
+#[repr(C)]
+struct Shared {
+    _flags: [u8; 4],
+    rank: c_uint,
+    dims: [u64; H5S_MAX_RANK],
+    _rounded_dims: [u64; H5S_MAX_RANK],
+    maxima: [u64; H5S_MAX_RANK],
+    sieve: Sieve,
+    _chunk_statistics: [c_uint; 4],
+    limits: CacheLimits,
+    first_entry: Ptr,
+    _other_ends: [Ptr; 2],
+    _bytes_held: usize,
+    entries: c_int,
+}
+
+#[repr(C)]
+struct Sieve {
+    buffer: Ptr,
+    address: u64,
+    len: usize,
+    _capacity: usize,
+    is_dirty: u8,
+}
+
+/// How a dataset's chunk cache is set up.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct CacheLimits {
+    pub(crate) bytes: usize,
+    pub(crate) slots: usize,
+    pub(crate) preemption: f64,
+}
+
+impl CacheLimits {
+    pub(crate) fn chunks(self, chunk_bytes: u64) -> u64 {
+        (self.bytes as u64 / chunk_bytes).min(self.slots as u64)
+    }
+
+    /// The public way, which copies a property list.
+    fn of(native: &Native) -> Result<Self, Reason> {
+        let (mut limits, dapl) = (Self::default(), native.get(abi::H5VL_DATASET_GET_DAPL)?);
+        let Self { bytes, slots, preemption } = &mut limits;
+        answer((native.host().api.H5Pget_chunk_cache)(dapl.id(), slots, bytes, preemption)).map(|_| limits)
+    }
+}
+
+/// One chunk in the cache. `Count` is `u32` in 1.14 and `u64` in 2.x.
+#[repr(C)]
+struct Entry<Count> {
+    _is_locked: u8,
+    is_dirty: u8,
+    position: [u64; H5S_MAX_RANK + 1],
+    _unread_and_unwritten: [Count; 2],
+    _storage_and_slot: [u64; 5],
+    next: *const Self,
+}
+
+/// What the lookup fills in.
+#[repr(C)]
+#[derive(Default)]
+struct Found {
+    _query: [usize; 3],
+    slot: c_uint,
+    address: u64,
+    size: u64,
+    mask: c_uint,
+    _rest: [u64; 4],
+}
+
+/// What HDF5 knows about one chunk.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lookup {
+    /// The mask is not known while the chunk is held.
+    pub(crate) stored: Option<Stored>,
+    /// Whether HDF5's cache holds it.
+    pub(crate) is_held: bool,
+}
+
+/// One host's internals.
+pub(crate) struct Internals {
+    is_known: bool,
+    /// Where [`Shared`] begins. That depends on the build, so the first dataset shows it.
+    extent_word: OnceLock<Option<usize>>,
+    /// Whether the first chunk cache was what the public call says.
+    limits_agree: OnceLock<bool>,
+}
+
+impl Internals {
+    pub(crate) fn new(host: &Host) -> Self {
+        let extras = &host.extras;
+        let has_calls =
+            extras.H5D__chunk_lookup.is_some() && extras.H5AC_tag.is_some() && extras.H5F_get_base_addr.is_some();
+        let is_known = has_calls && CHECKED_VERSIONS.contains(&host.version);
+        Self { is_known, extent_word: OnceLock::new(), limits_agree: OnceLock::new() }
+    }
+
+    pub(crate) fn caches<'n>(&self, native: &'n Native, is_chunked: bool) -> Result<Caches<'n>, Reason> {
+        if !self.is_known {
+            return Err(Reason::UnknownHost);
+        }
+        // SAFETY: this is how the object begins in the checked versions.
+        let words = unsafe { (*native.object.cast::<DatasetObject>()).shared };
+        let at = |word: usize| words.wrapping_add(word).cast::<Shared>();
+        if self.extent_word.get().is_none() {
+            let extent = native.extent()?;
+            // An extent of zeros could be anywhere.
+            if extent.rank() == 0 || extent.elements() == 0 {
+                return Err(Reason::NativeCache);
+            }
+            let is_here = |&word: &usize| {
+                // SAFETY: these words are inside the state, which HDF5 cleared when it allocated it.
+                let Shared { rank, dims, maxima, .. } = unsafe { &*at(word) };
+                *rank as usize == extent.rank()
+                    && dims.starts_with(extent.dims())
+                    && maxima.starts_with(extent.maxima())
+            };
+            self.extent_word.get_or_init(|| EXTENT_WORDS.into_iter().find(is_here));
+        }
+        let shared = at(self.extent_word.get().copied().flatten().ok_or(Reason::UnknownHost)?);
+        let caches = Caches { native: *native, shared, _open: PhantomData };
+        if is_chunked && self.limits_agree.get().is_none() && caches.limits().slots > 0 {
+            let public = CacheLimits::of(native)?;
+            self.limits_agree.get_or_init(|| public == caches.limits());
+        }
+        if self.limits_agree.get() == Some(&false) { Err(Reason::UnknownHost) } else { Ok(caches) }
+    }
+
+    /// For a chunked dataset, on any host.
+    pub(crate) fn cache_limits(&self, native: &Native) -> Result<CacheLimits, Reason> {
+        self.caches(native, true).map(|caches| caches.limits()).or_else(|_| CacheLimits::of(native))
+    }
+}
+
+/// The caches that all handles of one dataset share, whichever connector they were opened through.
+#[derive(Clone, Copy)]
+pub(crate) struct Caches<'n> {
+    native: Native,
+    shared: *mut Shared,
+    _open: PhantomData<&'n Native>,
+}
+
+impl Caches<'_> {
+    /// Not to be kept across a call into HDF5.
+    fn shared(&self) -> &Shared {
+        // SAFETY: the dataset is open, and the host mutex keeps other threads out of HDF5.
+        unsafe { &*self.shared }
+    }
+
+    /// What HDF5's addresses are counted from.
+    fn base(&self) -> u64 {
+        // SAFETY: this is the dataset's file.
+        self.native.host().extras.H5F_get_base_addr.map_or(0, |base| unsafe { base(self.native.location().0) })
+    }
+
+    /// The bytes of the file that the sieve buffer holds, and whether it is newer than they are.
+    pub(crate) fn sieve(&self) -> Option<(Range<u64>, bool)> {
+        let Sieve { buffer, address, len, is_dirty, .. } = self.shared().sieve;
+        let start = (!buffer.is_null() && len > 0).then(|| address + self.base())?;
+        Some((start..start + len as u64, is_dirty != 0))
+    }
+
+    pub(crate) fn limits(&self) -> CacheLimits {
+        self.shared().limits
+    }
+
+    /// HDF5 compares this limit with what it holds whenever it takes in a chunk, and derives nothing from it.
+    pub(crate) fn raise_byte_limit(&self, bytes: usize) {
+        // SAFETY: as for `shared`.
+        unsafe { (*self.shared).limits.bytes = self.limits().bytes.max(bytes) };
+    }
+
+    pub(crate) fn holds_chunks(&self) -> bool {
+        self.shared().entries > 0
+    }
+
+    /// Visits each chunk in the cache with its position in the grid, and whether it is dirty.
+    pub(crate) fn for_each_chunk(&self, visit: &mut dyn FnMut(&[u64], bool)) {
+        fn walk<Count>(shared: &Shared, visit: &mut dyn FnMut(&[u64], bool)) {
+            // SAFETY: each entry of the list points to the next, or is the last.
+            let follow = |entry: *const Entry<Count>| unsafe { entry.as_ref() };
+            let entries = std::iter::successors(follow(shared.first_entry.cast()), |entry| follow(entry.next));
+            for entry in entries.take(shared.entries.cast_unsigned() as usize) {
+                visit(&entry.position[..shared.rank as usize], entry.is_dirty != 0);
+            }
+        }
+        if self.native.host().version.0 < 2 {
+            walk::<u32>(self.shared(), visit);
+        } else {
+            walk::<u64>(self.shared(), visit);
+        }
+    }
+
+    /// Finds a chunk by its position in the grid. It writes no chunk and evicts none.
+    ///
+    /// # Safety
+    /// The dataset must have storage or a chunk in its cache. An index that is a fixed array must have a place for the
+    /// position.
+    pub(crate) unsafe fn look_up(&self, position: &[u64]) -> host::Result<Lookup> {
+        let extras = &self.native.host().extras;
+        let (look_up, tag) = extras.H5D__chunk_lookup.zip(extras.H5AC_tag).expect("a known host has these");
+        let (mut padded, mut found, mut outer_tag) = ([0; H5S_MAX_RANK + 1], Found::default(), 0);
+        padded[..position.len()].copy_from_slice(position);
+        // Metadata is filed under the dataset that it was loaded for, which flushing and refreshing rely on.
+        tag(self.native.location().1, Some(&mut outer_tag));
+        // SAFETY: the caller's promise; the position has an extra zero, and `found` has room to spare.
+        let status = unsafe { look_up(self.native.object, padded.as_ptr(), (&raw mut found).cast()) };
+        tag(outer_tag, None);
+        check(status)?;
+        let stored = (found.address != abi::HADDR_UNDEF)
+            .then(|| Stored::new(found.address.saturating_add(self.base()), found.size, found.mask));
+        Ok(Lookup { stored, is_held: found.slot != c_uint::MAX })
+    }
+}

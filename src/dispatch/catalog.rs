@@ -1,0 +1,136 @@
+//! The open datasets of one host.
+
+#![forbid(unsafe_code)]
+
+use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::precedent::Precedent;
+use crate::coherence::{ChangedFiles, Coherence, Kept, ProvenPipelines, RangeLocks};
+use crate::dataset::{Conversions, Description, Extent, Files, Internals, Key, Native, Region};
+use crate::host::abi::Hid;
+use crate::host::{Host, Under};
+use crate::io::fork::PerProcess;
+use crate::io::lock;
+use crate::reason::Reason;
+
+/// What all handles of one dataset share. Nothing is found out until a request looks worth it.
+pub(super) struct OpenDataset {
+    pub(super) key: Key,
+    pub(super) description: OnceLock<Result<Description, Reason>>,
+    pub(super) extent: Extent,
+    pub(super) coherence: Coherence,
+    pub(super) history: Mutex<History>,
+}
+
+/// What the dataset's last requests were like. It guides the choice of route, and nothing depends on its being right.
+#[derive(Default)]
+pub(super) struct History {
+    pub(super) has_requests: bool,
+    /// The chunks of the last request that was weighed.
+    pub(super) last_touched: Option<Region>,
+    /// The chunks that the last direct write stored.
+    pub(super) last_stored: Option<Region>,
+    /// Set once a write has come back to one of those and left it unfinished again, as an append does.
+    pub(super) fills_in_steps: bool,
+}
+
+/// What one handle has of its dataset.
+#[derive(Default)]
+pub(crate) struct Attachment {
+    /// `None` if the handle is no native dataset's, or the host keeps us from telling datasets apart.
+    pub(super) dataset: Option<Arc<OpenDataset>>,
+    is_counted: AtomicBool,
+    pub(super) precedent: Precedent,
+}
+
+impl Attachment {
+    /// To be called before HDF5 changes the dataset.
+    pub(crate) fn invalidate(&self) {
+        if let Some(dataset) = &self.dataset {
+            dataset.coherence.kept().view.invalidate();
+        }
+    }
+
+    /// Makes an access property list that HDF5 gave for the dataset say what the program chose.
+    pub(crate) fn conceal_enlargement(&self, host: &Host, dapl: Hid) {
+        if let Some(dataset) = &self.dataset {
+            dataset.coherence.kept().enlargement.conceal(host, dapl);
+        }
+    }
+}
+
+pub(crate) struct Catalog {
+    pub(super) conversions: Conversions,
+    pub(super) internals: Internals,
+    pub(super) proven: ProvenPipelines,
+    pub(crate) files: Files,
+    pub(crate) changed_files: ChangedFiles,
+    range_locks: PerProcess<RangeLocks>,
+    /// Set once [`Native::layout_is_known`] has held.
+    knows_layout: AtomicBool,
+    /// Each with the number of its handles.
+    datasets: Mutex<HashMap<Key, (Arc<OpenDataset>, usize)>>,
+}
+
+impl Catalog {
+    pub(crate) fn new(native: Under<'static>) -> Self {
+        Self {
+            conversions: Conversions::new(native.host),
+            internals: Internals::new(native.host),
+            proven: ProvenPipelines::default(),
+            files: Files::new(),
+            changed_files: ChangedFiles::new(native),
+            range_locks: PerProcess::new(),
+            knows_layout: false.into(),
+            datasets: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn range_locks(&self) -> &'static RangeLocks {
+        self.range_locks.get(RangeLocks::default)
+    }
+
+    /// For a new handle.
+    pub(crate) fn attach(&self, native: &Native) -> Attachment {
+        if !self.knows_layout.load(Relaxed) {
+            self.knows_layout.store(native.host().quietly(|| native.layout_is_known()), Relaxed);
+        }
+        let Some(Ok(key)) = self.knows_layout.load(Relaxed).then(|| native.key()) else { return Attachment::default() };
+        self.files.note(key.file);
+        let new = || OpenDataset {
+            key,
+            description: OnceLock::new(),
+            extent: Extent::default(),
+            coherence: Coherence::default(),
+            history: Mutex::default(),
+        };
+        let mut datasets = lock(&self.datasets);
+        let (dataset, handles) = datasets.entry(key).or_insert_with(|| (Arc::new(new()), 0));
+        *handles += 1;
+        Attachment { dataset: Some(Arc::clone(dataset)), is_counted: true.into(), precedent: Precedent::default() }
+    }
+
+    /// For a handle that is closing. The last one takes the index and the cached chunks with it.
+    pub(crate) fn detach(&self, attachment: &Attachment) {
+        let Some(dataset) = attachment.dataset.as_ref().filter(|_| attachment.is_counted.swap(false, Relaxed)) else {
+            return;
+        };
+        let mut datasets = lock(&self.datasets);
+        if let Some((_, handles)) = datasets.get_mut(&dataset.key).filter(|(known, _)| Arc::ptr_eq(known, dataset)) {
+            *handles -= 1;
+            if *handles == 0 {
+                datasets.remove(&dataset.key);
+                *dataset.coherence.kept() = Kept::default();
+            }
+        }
+    }
+
+    /// Forgets everything, as HDF5 numbers its files afresh when it starts again.
+    pub(crate) fn reset(&self) {
+        lock(&self.datasets).clear();
+        self.files.reset();
+    }
+}

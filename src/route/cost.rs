@@ -1,0 +1,113 @@
+//! Whether the direct route is the quicker one.
+//!
+//! The figures are rough costs on one core with the file in the page cache. They only have to tell a clear gain from
+//! a clear loss; in between, the routes are about as fast as each other.
+
+use super::{Access, Chunks, Fact, Facts, Index, Shape, Step, native_if, need};
+use crate::direction::Direction;
+use crate::reason::Reason;
+
+/// A read of less than this from a cached chunk is not worth sharing out, or releasing the host mutex for.
+pub(crate) const BRIEF_BYTES: u64 = 64 << 10;
+/// Up to here, the native connector moves one range as fast as we can plan it.
+const SMALL_BYTES: u64 = 256 << 10;
+/// Up to here it is as fast if we must take its caches into account, or if it has the data in them.
+const MEDIUM_BYTES: u64 = 1 << 20;
+/// Up to here, even HDF5's slowest conversions take no longer than planning.
+const FEW_ELEMENTS: u64 = 2048;
+/// HDF5's default. Getting past a sieve buffer of this size costs little beside any write that goes direct.
+pub(super) const USUAL_SIEVE_BYTES: u64 = 64 << 10;
+
+/// Ends the decision if the native connector would be quicker.
+pub(super) fn weigh(facts: &Facts, shape: Shape, Access { is_writable, .. }: Access) -> Step {
+    let scale = Scale { facts, shape, is_writable };
+    let is_trivial = shape.extent < FEW_ELEMENTS && shape.extent.saturating_mul(facts.width) < SMALL_BYTES;
+    native_if(is_trivial, Reason::Small)?;
+    if need(facts.has_address, Fact::HasAddress)? {
+        return scale.weigh_contiguous();
+    }
+    native_if(scale.is_compact() && need(facts.is_cheap_once, Fact::CheapOnce)?, Reason::Small)?;
+    need(facts.layout, Fact::Layout)?
+        .chunks
+        .map_or_else(|| scale.weigh_contiguous(), |chunks| scale.weigh_chunks(chunks))
+}
+
+struct Scale<'a> {
+    facts: &'a Facts,
+    shape: Shape,
+    is_writable: bool,
+}
+
+impl Scale<'_> {
+    fn is_small(&self) -> bool {
+        self.facts.bytes() < if self.is_writable { MEDIUM_BYTES } else { SMALL_BYTES }
+    }
+
+    /// Whether the selection is unlikely to touch many chunks.
+    fn is_compact(&self) -> bool {
+        self.shape.span.saturating_mul(self.facts.width) < SMALL_BYTES / 2
+    }
+
+    /// HDF5's slower conversions outweigh everything else.
+    fn converts_much(&self) -> Step<bool> {
+        Ok(self.facts.elements >= FEW_ELEMENTS && need(self.facts.converts, Fact::Converts)?)
+    }
+
+    fn weigh_contiguous(&self) -> Step {
+        let (Shape { span, rows, .. }, elements) = (self.shape, self.facts.elements);
+        // HDF5 loads its sieve buffer for each far-off run, and takes a few nanoseconds for each near one.
+        let most_rows = if self.is_writable { 16 } else { 4 };
+        let has_few_runs = span == elements
+            || (elements < FEW_ELEMENTS && self.is_compact())
+            || (span / elements > 8 && rows.is_some_and(|rows| (2..most_rows).contains(&rows)));
+        native_if(self.is_small() && has_few_runs && !self.converts_much()?, Reason::Small)
+    }
+
+    fn weigh_chunks(&self, chunks: Chunks) -> Step {
+        let (is_read, is_medium) = (self.facts.direction == Direction::Read, self.facts.bytes() < MEDIUM_BYTES);
+        let is_few = !is_read || chunks.touched <= if self.is_writable { 16 } else { 2 };
+        native_if(!chunks.are_filtered && self.is_small() && is_few && !self.converts_much()?, Reason::Small)?;
+        // HDF5's cache keeps a chunk through writes. Ours does not, and holds no unfiltered chunks.
+        let takes_little = self.facts.elements < chunks.touched.saturating_mul(chunks.elements_each) / 2;
+        let suits_cache = match (chunks.are_filtered, self.is_writable) {
+            (true, true) => is_read && (chunks.are_revisited || takes_little),
+            (true, false) => false,
+            (false, is_writable) => chunks.are_revisited && (is_writable || is_medium),
+        };
+        let fits = suits_cache && chunks.touched <= self.facts.capacity()?.now;
+        native_if(fits && (is_medium || !self.converts_much()?), Reason::NativeCache)
+    }
+}
+
+/// Whether so little is moved that further requests of this size need not be looked at, once one has gone native for
+/// `reason`.
+pub(crate) fn is_tiny(elements: u64, bytes: u64, reason: Reason) -> bool {
+    let most_bytes = match reason {
+        Reason::Small | Reason::NativeCache => 16 << 10,
+        // The write that finishes a chunk would be missed, which matters once encoding it takes longer than a look.
+        Reason::PartialChunk => 512,
+        _ => return false,
+    };
+    elements < FEW_ELEMENTS && bytes <= most_bytes
+}
+
+/// Whether HDF5 loads and decodes a chunk of this stored size in about the time that describing a dataset takes.
+pub(crate) fn is_quick_to_load(stored_bytes: u64) -> bool {
+    stored_bytes <= 64 << 10
+}
+
+/// What the chunk index would save a request, in nanoseconds: a lookup for each chunk, or else the native route.
+pub(crate) fn index_gain(chunks: u64, bytes: u64, can_look_up: bool) -> u64 {
+    if can_look_up { chunks.saturating_mul(600) } else { chunks.saturating_mul(3000).saturating_add(bytes / 16) }
+}
+
+/// Whether to build the index now. `gain` is that of this request and of those that went without it before: waiting
+/// until that has paid for the index is never more than twice as costly as the best choice.
+pub(super) fn index_pays(steps: u64, gain: u64) -> bool {
+    steps.saturating_mul(130) <= gain
+}
+
+/// Whether iterating over the chunks could take far longer than the file's size suggests.
+pub(super) fn is_too_sparse(index: Index, is_forced: bool) -> bool {
+    index.steps > index.room.saturating_mul(8).saturating_add(if is_forced { 1 << 22 } else { 1 << 12 })
+}

@@ -1,0 +1,63 @@
+//! Where each chunk of a direct write goes.
+
+#![allow(clippy::struct_excessive_bools)]
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Destination {
+    /// The selected elements are written where they are in the file.
+    InPlace,
+    /// We make the whole chunk, and HDF5's chunk write stores it.
+    Store,
+    /// HDF5 gets the selected elements in an ordinary write, and keeps the chunk in its cache.
+    NativeCache,
+}
+
+/// What holds for all chunks of one write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct WritePolicy {
+    pub(crate) is_filtered: bool,
+    /// Whether unfinished chunks collect in HDF5's cache, where later writes complete them.
+    pub(crate) leaves_unfinished: bool,
+    /// How many chunks HDF5's cache would hold without us.
+    pub(crate) native_capacity: u64,
+    pub(crate) is_enlarged: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Chunk {
+    /// Whether it has an address in the file.
+    pub(crate) is_stored: bool,
+    /// Whether it is unfiltered and stored, and the file already reaches to its end.
+    pub(crate) is_in_file: bool,
+    /// Whether HDF5's cache holds it.
+    pub(crate) is_held: bool,
+    /// Whether the write seems to complete it.
+    pub(crate) is_finished: bool,
+    /// Whether the write gives every byte of it a new value.
+    pub(crate) is_replaced: bool,
+    /// How many chunks of the write come after it, and how many of those are not replaced.
+    pub(crate) later: u64,
+    pub(crate) later_partial: u64,
+}
+
+impl WritePolicy {
+    pub(crate) fn destination(self, chunk: Chunk) -> Destination {
+        let is_left = !chunk.is_finished && self.leaves_unfinished;
+        let stores = if self.is_filtered {
+            // Storing frees the old copy while the index on disk still points to it.
+            !(is_left || (chunk.is_stored && self.would_stay_in_cache(chunk)))
+        } else if chunk.is_in_file && !chunk.is_held {
+            return Destination::InPlace;
+        } else {
+            !is_left && (chunk.is_replaced || !(chunk.is_stored || chunk.is_held))
+        };
+        if stores { Destination::Store } else { Destination::NativeCache }
+    }
+
+    /// Whether a native write could leave the chunk in HDF5's cache. That keeps the latest chunks, and prefers those
+    /// that were written in part.
+    fn would_stay_in_cache(self, chunk: Chunk) -> bool {
+        let rivals = if chunk.is_replaced { chunk.later } else { chunk.later_partial };
+        rivals < self.native_capacity || (chunk.is_held && !self.is_enlarged)
+    }
+}
