@@ -6,6 +6,9 @@ use std::ops::Range;
 use std::os::fd::RawFd;
 use std::time::{Duration, SystemTime};
 
+use super::file_system::FileSystem;
+use super::interposer;
+
 /// A borrowed descriptor. The connector's lock keeps it open while a transfer uses it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct File(pub(super) RawFd);
@@ -27,9 +30,10 @@ impl File {
     /// # Safety
     /// `into` must be writable for `len` bytes.
     pub(crate) unsafe fn read(self, offset: u64, into: *mut u8, len: usize) -> io::Result<()> {
+        let (pread, _) = interposer::calls();
         // SAFETY: the caller's promise covers every suffix.
         unsafe {
-            let done = whole(offset, len, |done, at| libc::pread(self.0, into.add(done).cast(), len - done, at))?;
+            let done = whole(offset, len, |done, at| pread(self.0, into.add(done).cast(), len - done, at))?;
             into.add(done).write_bytes(0, len - done);
         }
         Ok(())
@@ -38,14 +42,16 @@ impl File {
     /// # Safety
     /// `from` must be readable for `len` bytes.
     pub(crate) unsafe fn write(self, offset: u64, from: *const u8, len: usize) -> io::Result<()> {
+        let (_, pwrite) = interposer::calls();
         // SAFETY: the caller's promise covers every suffix.
-        let done =
-            whole(offset, len, |done, at| unsafe { libc::pwrite(self.0, from.add(done).cast(), len - done, at) })?;
+        let done = whole(offset, len, |done, at| unsafe { pwrite(self.0, from.add(done).cast(), len - done, at) })?;
         if done == len { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
     }
 
-    /// `None` if the file changed so lately that another change might get the same time.
+    /// `None` if the file changed so lately that another change might get the same time, or if it may be on a
+    /// network. There, asking can force a write-back, the answer may be old, and the clock is the server's.
     pub(crate) fn stamp(self) -> Option<Stamp> {
+        FileSystem::of(self.0).filter(|kind| kind.is_local())?;
         let status = self.status().ok()?;
         // File systems keep times to the kernel's tick, or else to one or two seconds.
         let granule = Duration::from_millis(if status.st_ctime_nsec == 0 { 2010 } else { 11 });
@@ -66,7 +72,7 @@ impl File {
             let done = unsafe { libc::preadv2(self.0, &raw const into, 1, at.cast_signed(), libc::RWF_NOWAIT) };
             done == 1
                 || (io::Error::last_os_error().raw_os_error() == Some(libc::EOPNOTSUPP)
-                    && self.is_on(&[libc::TMPFS_MAGIC]))
+                    && self.is_on(&[FileSystem::TMPFS]))
         })
     }
 
@@ -75,7 +81,7 @@ impl File {
     pub(crate) fn reserve(self, range: &Range<u64>) {
         const SHORTEST: u64 = 1 << 20;
         let len = range.end - range.start;
-        if len >= SHORTEST && self.is_on(&[libc::EXT4_SUPER_MAGIC]) {
+        if len >= SHORTEST && self.is_on(&[FileSystem::EXT4]) {
             // SAFETY: `fallocate` takes no pointers.
             unsafe { libc::fallocate(self.0, libc::FALLOC_FL_KEEP_SIZE, range.start.cast_signed(), len.cast_signed()) };
         }
@@ -83,15 +89,11 @@ impl File {
 
     /// Whether the file system takes the writes to one file one at a time, so that further threads would only spin.
     pub(crate) fn serialises_writes(self) -> bool {
-        self.is_on(&[libc::EXT4_SUPER_MAGIC, libc::XFS_SUPER_MAGIC, libc::BTRFS_SUPER_MAGIC, libc::TMPFS_MAGIC])
+        self.is_on(&[FileSystem::EXT4, FileSystem::XFS, FileSystem::BTRFS, FileSystem::TMPFS])
     }
 
-    fn is_on(self, file_systems: &[libc::c_long]) -> bool {
-        let mut status = MaybeUninit::<libc::statfs>::uninit();
-        // SAFETY: `fstatfs` fills the structure when it succeeds.
-        unsafe {
-            libc::fstatfs(self.0, status.as_mut_ptr()) == 0 && file_systems.contains(&status.assume_init().f_type)
-        }
+    fn is_on(self, kinds: &[FileSystem]) -> bool {
+        FileSystem::of(self.0).is_some_and(|kind| kinds.contains(&kind))
     }
 
     fn status(self) -> io::Result<libc::stat> {

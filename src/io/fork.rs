@@ -43,6 +43,7 @@ pub(crate) fn end_in_child() {
     FORKING.store(0, Relaxed);
     THREADS.store(IS_COUNTED.get().into(), Relaxed);
     GENERATION.fetch_add(1, Relaxed);
+    super::bus_error::reset_in_child();
 }
 
 pub(crate) fn is_under_way() -> bool {

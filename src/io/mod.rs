@@ -1,12 +1,20 @@
 //! Moving bytes: io_uring, plain system calls, mapped windows, and the threads that share the work.
 
+pub(crate) mod address_space;
+mod affinity;
 mod buffer;
+mod bus_error;
 mod cpus;
 mod file;
+mod file_system;
 pub(crate) mod fork;
+pub(crate) mod interposer;
 mod length;
+mod openmp;
 pub(crate) mod pool;
+mod ranks;
 mod ring;
+mod ring_owner;
 mod window;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -1,4 +1,4 @@
-//! The worker threads. They start on first need, and never call HDF5.
+//! The worker threads. They start on first need, end when they are idle, and never call HDF5.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -8,11 +8,13 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::fork::PerProcess;
-use super::{lock, usable_cpus};
+use super::{address_space, cpus, lock, usable_cpus};
 
 /// How long a thread watches for news before it sleeps. Waking it takes about as long, and a loop of requests
 /// usually brings the next one sooner.
 const PATIENCE: Duration = Duration::from_micros(150);
+/// How long an idle worker stays. A process whose own threads have all ended lives on until then.
+const LIFE_WHEN_IDLE: Duration = Duration::from_millis(500);
 
 /// Work that is done in the background.
 pub(crate) type Errand = Box<dyn FnOnce() + Send>;
@@ -106,7 +108,7 @@ impl Pool {
     /// Starts workers until there are `wanted`, or the system allows no more.
     fn with_workers(&'static self, wanted: usize) -> MutexGuard<'static, State> {
         let mut state = lock(&self.state);
-        while state.workers < wanted {
+        while state.workers < wanted && state.workers < address_space::most_workers() {
             let builder = std::thread::Builder::new().name("h5bypass".into());
             if let Err(error) = without_signals(|| builder.spawn(|| self.serve())) {
                 tracing::info!(%error, workers = state.workers, "cannot start another worker");
@@ -139,8 +141,9 @@ impl Pool {
 
     fn serve(&self) {
         IS_WORKER.set(true);
-        loop {
-            match self.next() {
+        cpus::unpin_thread();
+        while let Some(entry) = self.next() {
+            match entry {
                 Entry::Help { crew, .. } => crew.help(),
                 // An errand reports its own failures.
                 Entry::Errand(errand) => drop(catch_unwind(AssertUnwindSafe(errand))),
@@ -148,7 +151,8 @@ impl Pool {
         }
     }
 
-    fn next(&self) -> Entry {
+    /// `None` once this worker has left the pool.
+    fn next(&self) -> Option<Entry> {
         let mut state = lock(&self.state);
         // Watching takes a CPU, and one must be left for the caller.
         if state.queue.is_empty() && state.watchers + 1 < usable_cpus() {
@@ -158,6 +162,7 @@ impl Pool {
             state = lock(&self.state);
             state.watchers -= 1;
         }
+        let mut has_idled = false;
         loop {
             if let Some(entry) = state.queue.pop_front() {
                 if let Entry::Help { crew, seats } = &entry {
@@ -168,10 +173,15 @@ impl Pool {
                     }
                 }
                 self.queued.store(state.queue.len(), Relaxed);
-                return entry;
+                return Some(entry);
+            }
+            if has_idled {
+                state.workers -= 1;
+                return None;
             }
             state.sleepers += 1;
-            state = self.news.wait(state).unwrap_or_else(PoisonError::into_inner);
+            let (woken, wait) = self.news.wait_timeout(state, LIFE_WHEN_IDLE).unwrap_or_else(PoisonError::into_inner);
+            (state, has_idled) = (woken, wait.timed_out());
             state.sleepers -= 1;
         }
     }

@@ -1,4 +1,4 @@
-//! Batches of reads through io_uring, or through `pread` where that is refused.
+//! Batches of reads through io_uring, or through `pread` where that is refused or another layer must see them.
 //!
 //! Writes never come here: the kernel hands a buffered write to a thread of its own, which is slower than `pwrite`.
 
@@ -6,9 +6,10 @@ use std::io;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use io_uring::{IoUring, opcode, types};
+use io_uring::{IoUring, Probe, opcode, types};
 
-use super::File;
+use super::ring_owner::OwnedRing;
+use super::{File, interposer};
 
 const DEPTH: usize = 128;
 /// A longer read is finished with `pread`.
@@ -16,6 +17,8 @@ const LONGEST: usize = 1 << 30;
 
 /// Set once the kernel or a sandbox has said no for good.
 static REFUSED: AtomicBool = AtomicBool::new(false);
+/// Set once the kernel has said that its rings can read.
+static CAN_READ: AtomicBool = AtomicBool::new(false);
 
 /// One range of a file, and where it goes.
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +34,7 @@ unsafe impl Send for Read {}
 /// Performs reads for one thread at a time.
 #[derive(Default)]
 pub(crate) struct Reader {
-    ring: Option<IoUring>,
+    ring: Option<OwnedRing>,
     /// Set while a shortage of descriptors or memory is unlikely to have passed.
     gave_up: bool,
 }
@@ -62,22 +65,35 @@ impl Reader {
     }
 
     fn ring(&mut self) -> Option<&mut IoUring> {
-        if self.ring.is_none() && !self.gave_up && !REFUSED.load(Relaxed) {
-            match IoUring::new(DEPTH as u32) {
+        self.ring.take_if(|ring| !ring.is_ours());
+        if self.ring.is_none() && !self.gave_up && !REFUSED.load(Relaxed) && !interposer::is_present() {
+            match OwnedRing::new(DEPTH as u32).and_then(able_to_read) {
                 Ok(ring) => self.ring = Some(ring),
                 Err(error) => self.give_up(&error),
             }
         }
-        self.ring.as_mut()
+        self.ring.as_mut().map(OwnedRing::get)
     }
 
     fn give_up(&mut self, error: &io::Error) {
         tracing::info!(%error, "io_uring is not available, so reads use pread");
         *self = Self { ring: None, gave_up: true };
-        if matches!(error.raw_os_error(), Some(libc::EPERM | libc::EACCES | libc::ENOSYS)) {
+        if matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::Unsupported) {
             REFUSED.store(true, Relaxed);
         }
     }
+}
+
+/// Linux 5.1 to 5.5 has rings, but neither their read operation nor the call that lists the operations.
+fn able_to_read(mut ring: OwnedRing) -> io::Result<OwnedRing> {
+    if !CAN_READ.load(Relaxed) {
+        let mut probe = Probe::new();
+        if ring.get().submitter().register_probe(&mut probe).is_err() || !probe.is_supported(opcode::Read::CODE) {
+            return Err(io::Error::new(io::ErrorKind::Unsupported, "the kernel's rings have no read operation"));
+        }
+        CAN_READ.store(true, Relaxed);
+    }
+    Ok(ring)
 }
 
 /// Takes what was read off the front of each read. After an error the ring must be dropped, as it may hold requests

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
 
-use super::File;
+use super::bus_error::{self, Outcome};
+use super::{File, address_space, interposer};
 
 /// Mapping and unmapping make all of a process's threads wait, so one mapping serves many windows.
 const MAPPING_BYTES: u64 = 256 << 20;
@@ -14,46 +15,41 @@ const HUGE_PAGE: u64 = 2 << 20;
 #[derive(Default)]
 pub(crate) struct Mapping(Option<(MmapRaw, u64)>);
 
-/// A range of a file whose pages are all mapped.
-pub(crate) struct Window<'a> {
-    map: &'a MmapRaw,
-    /// The file offset of the mapping, and the window's place in it.
-    base: u64,
-    range: Range<usize>,
-}
-
 impl Mapping {
-    /// `None` if the range is not in the page cache, is not all in the file, or cannot be mapped.
+    /// Calls `read` with the address of the first byte of `range`, and says whether it saw the file's bytes.
     ///
-    /// Touching a page that cannot be read raises `SIGBUS`. So every page is brought in here, by a call that fails
-    /// instead. What is left is a file that is cut short in the moment before the window is dropped.
-    pub(crate) fn window(&mut self, file: File, range: &Range<u64>) -> Option<Window<'_>> {
-        if !file.is_cached(range) {
-            return None;
+    /// If not, it was not called or saw zeros in their place: the range is not in the page cache, is not all in the
+    /// file, or cannot be mapped safely.
+    pub(crate) fn read_window(&mut self, file: File, range: &Range<u64>, read: impl FnOnce(*const u8)) -> bool {
+        if interposer::is_present() || !bus_error::can_guard() || !file.is_cached(range) {
+            return false;
         }
+        let Some((map, base)) = self.covering(file, range) else { return false };
+        let (start, len) = ((range.start - base) as usize, (range.end - range.start) as usize);
+        let addresses = map.as_ptr().addr()..map.as_ptr().addr() + map.len();
+        // One call brings the pages in far quicker than a fault for each.
+        let outcome = map.advise_range(Advice::PopulateRead, start, len).is_ok().then(|| {
+            // SAFETY: the mapping is this thread's, and no reference points into it.
+            unsafe { bus_error::guarded(addresses, || read(map.as_ptr().wrapping_add(start))) }
+        });
+        if outcome != Some(Outcome::Read) {
+            self.0 = None;
+            return false;
+        }
+        // SAFETY: the mapping is of a file and read-only, so nothing is lost with its pages.
+        let _ = unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) };
+        true
+    }
+
+    /// The mapping, and its offset in the file.
+    fn covering(&mut self, file: File, range: &Range<u64>) -> Option<&(MmapRaw, u64)> {
         self.0.take_if(|(map, base)| range.start < *base || range.end > *base + map.len() as u64);
         if self.0.is_none() {
             let base = range.start / HUGE_PAGE * HUGE_PAGE;
-            let len = MAPPING_BYTES.max(range.end - base) as usize;
+            let least = if address_space::allowance().is_some() { 0 } else { MAPPING_BYTES };
+            let len = least.max(range.end - base) as usize;
             self.0 = Some((MmapOptions::new().offset(base).len(len).map_raw_read_only(file.0).ok()?, base));
         }
-        let (map, base) = self.0.as_ref()?;
-        let window = Window { map, base: *base, range: (range.start - base) as usize..(range.end - base) as usize };
-        map.advise_range(Advice::PopulateRead, window.range.start, window.range.len()).is_ok().then_some(window)
-    }
-}
-
-impl Window<'_> {
-    /// Where the byte at `offset` in the file is.
-    pub(crate) fn at(&self, offset: u64) -> *const u8 {
-        self.map.as_ptr().wrapping_add((offset - self.base) as usize)
-    }
-}
-
-impl Drop for Window<'_> {
-    fn drop(&mut self) {
-        // SAFETY: the mapping is of a file and read-only, so nothing is lost with its pages.
-        let _ =
-            unsafe { self.map.unchecked_advise_range(UncheckedAdvice::DontNeed, self.range.start, self.range.len()) };
+        self.0.as_ref()
     }
 }

@@ -1,7 +1,6 @@
 //! Reads sparse selections through mapped windows, where that is cheaper than copying from the kernel.
 //!
-//! Dense ones never come this way. They would gain only where the page cache has huge pages, and would keep the file
-//! mapped for nearly all of the time, in which it must not be cut short.
+//! Dense ones never come this way. They would gain only where the page cache has huge pages.
 
 use std::ops::Range;
 
@@ -56,17 +55,20 @@ impl<'a> Mapper<'a> {
     }
 
     pub(super) fn flush(&mut self, batch: &mut Batch<'_>) {
-        let window = self.pays().then(|| self.mapping.window(self.file, &self.range));
-        if let Some(Some(window)) = &window {
-            self.executor.statistics.mapped_windows.add(1);
-            for each in self.moves.drain(..) {
-                // SAFETY: the window holds every collected move, and a read leaves it alone.
-                unsafe { self.plan.apply(&each, window.at(each.stored).cast_mut()) };
+        if !self.moves.is_empty() && self.pays() {
+            self.enabled = self.mapping.read_window(self.file, &self.range, |window| {
+                for each in &self.moves {
+                    // SAFETY: the window holds every collected move, and a read leaves it alone.
+                    unsafe { self.plan.apply(each, window.add((each.stored - self.range.start) as usize).cast_mut()) };
+                }
+            });
+            if self.enabled {
+                self.executor.statistics.mapped_windows.add(1);
+                self.moves.clear();
             }
-        } else {
-            self.enabled &= window.is_none();
-            self.moves.drain(..).for_each(|each| batch.push(each));
         }
+        // After a window that failed half way, these give the zeros or the error that HDF5 would.
+        self.moves.drain(..).for_each(|each| batch.push(each));
     }
 
     fn pays(&self) -> bool {

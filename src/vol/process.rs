@@ -3,12 +3,13 @@
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, Once};
 
 use super::connector::Connector;
 use crate::host::Host;
-use crate::io::{fork, lock, pool};
+use crate::io::{address_space, fork, interposer, lock, pool};
 use crate::settings::ProcessSettings;
 use crate::transfer::cache;
 
@@ -18,15 +19,24 @@ static STATISTICS_FILE: Mutex<Option<PathBuf>> = Mutex::new(None);
 pub(super) fn adopt(connector: &Connector, settings: ProcessSettings) {
     static HANDLERS: Once = Once::new();
     HANDLERS.call_once(install_handlers);
+    interposer::detect();
     connector.is_chosen.store(true, Relaxed);
-    if let Some(bytes) = settings.cache_bytes {
-        cache::set_limit(bytes);
-    }
+    limit_cache(settings.cache_bytes);
     if let Some(path) = settings.stats {
         *lock(&STATISTICS_FILE) = Some(path);
     }
     if let Some(filter) = settings.log {
         crate::log::start(filter);
+    }
+}
+
+fn limit_cache(chosen: Option<usize>) {
+    static IS_CHOSEN: AtomicBool = AtomicBool::new(false);
+    if let Some(bytes) = chosen {
+        IS_CHOSEN.store(true, Relaxed);
+        cache::set_limit(bytes);
+    } else if let Some(bytes) = address_space::allowance().filter(|_| !IS_CHOSEN.load(Relaxed)) {
+        cache::set_limit(cache::limit().min(bytes as usize));
     }
 }
 

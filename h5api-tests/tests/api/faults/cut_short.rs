@@ -3,7 +3,7 @@
 use std::{fs, os::fd::AsRawFd, path::Path};
 
 use super::{
-    shim::{Fault, shimmed},
+    shim::{Fault, shimmed_but_for_transfers},
     workload::*,
 };
 use crate::support::*;
@@ -82,18 +82,15 @@ fn a_file_cut_between_reads_gives_zeros_or_an_error_as_natively() {
 }
 
 fn assert_no_bus_error(fault: fn(c_int) -> Fault) {
-    shimmed(|sandbox| {
+    shimmed_but_for_transfers(|sandbox| {
         for workload in &Workload::in_each_layout(sandbox)[..2] {
             let (expected, copy) = (native_result(workload, &columns()).unwrap(), workload.copy("cut"));
             // With one thread, nothing past the cut has been read before it.
-            let dataset = Access::bypass("route=direct;nthreads=1;").open(&copy).dataset(DATA);
+            let dataset = without_chunk_cache(&Access::bypass("nthreads=1;").open(&copy));
             assert_mapped(workload, &dataset);
             let file = writable(&copy);
             let cut = fault(LENGTH as c_int).inject(file.as_raw_fd());
-            match assert_direct(|| dataset.try_read(&columns())) {
-                Ok(actual) => assert_same(&actual, &expected, workload.name),
-                Err(error) => error.assert_mentions("/data"),
-            }
+            assert_same(&assert_direct(|| dataset.read(&columns())), &expected, workload.name);
             assert!(cut.has_struck());
         }
     });
@@ -105,7 +102,6 @@ fn a_file_cut_just_after_it_is_mapped_raises_no_bus_error() {
 }
 
 #[test]
-#[ignore = "known limit of io=auto: only a SIGBUS handler would help, and the connector installs none"]
 fn a_file_cut_while_a_window_is_being_copied_raises_no_bus_error() {
     assert_no_bus_error(Fault::CutWhenFilled);
 }

@@ -1,6 +1,6 @@
 //! Machines that refuse rings, memory, descriptors, threads or CPUs: slower, but direct and right.
 
-use std::{fs, mem, path::PathBuf, thread, time::Duration};
+use std::{fs, mem, path::PathBuf, thread};
 
 use libc::{SYS_io_uring_enter, SYS_io_uring_setup};
 
@@ -36,6 +36,12 @@ fn pread_stands_in_where_no_ring_can_be_set_up() {
 #[test]
 fn pread_stands_in_where_a_ring_cannot_be_entered() {
     assert_pread_stands_in(SYS_io_uring_enter, &[libc::EPERM, libc::EAGAIN]);
+}
+
+#[test]
+fn pread_stands_in_where_rings_have_no_read_operation() {
+    // So Linux 5.1 to 5.5 answers the question of which operations it has.
+    assert_pread_stands_in(libc::SYS_io_uring_register, &[libc::EINVAL]);
 }
 
 #[test]
@@ -115,7 +121,7 @@ fn one_cpu_gets_no_workers_unless_they_are_asked_for() {
         assert_all_works(&workloads, &Access::bypass("route=direct;"));
         assert_eq!((workers().len(), statistics()["worker_tasks"].as_u64()), (0, Some(0)));
         assert_all_works(&workloads, &uncached("uring"));
-        wait_until(|| workers().len() == 3);
+        assert_eq!(started_workers(&workloads[0]).len(), 3);
     });
 }
 
@@ -144,26 +150,24 @@ fn thousands_of_open_files_cost_one_descriptor_each() {
 }
 
 /// Three workers that have all started, and of which one has worked.
-fn started_workers(sandbox: &Sandbox) -> Vec<PathBuf> {
-    let workload = Workload::new(sandbox, "contiguous", &Spec::ints(&SHAPE));
-    workload.assert_reads_in_parallel(&workload.open(&uncached("uring")));
-    wait_until(|| workers().len() == 3);
-    workers()
+fn started_workers(workload: &Workload) -> Vec<PathBuf> {
+    let dataset = workload.open(&uncached("uring"));
+    loop {
+        workload.assert_reads_in_parallel(&dataset);
+        if let workers @ [_, _, _] = &*workers() {
+            return workers.to_vec();
+        }
+    }
 }
 
 #[test]
-fn idle_workers_sleep_and_never_wake() {
+fn idle_workers_end_and_others_come_when_there_is_work() {
     isolated(|sandbox| {
-        let workers = started_workers(sandbox);
-        let fields = ["State", "voluntary_ctxt_switches", "nonvoluntary_ctxt_switches"];
-        let look = || workers.iter().map(|task| fields.map(|name| status_field(task, name))).collect::<Vec<_>>();
-        // A thread that sleeps at both ends of a span without a switch in between has not run at all.
-        let rested = (0..50).any(|_| {
-            let before = look();
-            thread::sleep(Duration::from_millis(250));
-            before.iter().all(|[state, ..]| state == "S") && look() == before
-        });
-        assert!(rested, "{:?}", look());
+        let workload = Workload::new(sandbox, "contiguous", &Spec::ints(&SHAPE));
+        for _ in 0..2 {
+            started_workers(&workload);
+            wait_until(|| workers().is_empty());
+        }
     });
 }
 
@@ -172,7 +176,7 @@ fn workers_leave_signals_to_the_threads_of_the_program() {
     isolated(|sandbox| {
         let blocked = |task: &std::path::Path| u64::from_str_radix(&status_field(task, "SigBlk"), 16).unwrap();
         let before = blocked("/proc/thread-self".as_ref());
-        for worker in started_workers(sandbox) {
+        for worker in started_workers(&Workload::new(sandbox, "contiguous", &Spec::ints(&SHAPE))) {
             for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGALRM, libc::SIGCHLD, libc::SIGUSR1] {
                 assert_eq!(blocked(&worker) >> (signal - 1) & 1, 1, "signal {signal}");
             }

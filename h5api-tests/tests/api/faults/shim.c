@@ -5,15 +5,17 @@
 #include <errno.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #define POPULATE_READ 22 /* MADV_POPULATE_READ, which older headers lack */
 
-enum fault { NONE, STUTTER, FAIL, FAIL_BESIDE_OTHERS, HOLD, CUT_WHEN_FILLED, CUT_WHEN_MAPPED, REFUSE_WRITES };
+enum fault { NONE, STUTTER, FAIL, FAIL_BESIDE_OTHERS, HOLD, CUT_WHEN_FILLED, CUT_WHEN_MAPPED, ON_NFS, REFUSE_WRITES };
 
 struct {
-    atomic_int fault, descriptor, argument, injected, under_way;
+    atomic_int fault, descriptor, argument, injected, under_way, status_calls;
 } shim_controls;
 
 static int is_connector(void *code)
@@ -22,6 +24,8 @@ static int is_connector(void *code)
     return dladdr(code, &info) && strstr(info.dli_fname, "libh5bypass_vol");
 }
 
+/* The connector uses neither rings nor mappings where these calls are not the C library's. */
+#ifndef SPARE_TRANSFERS
 static long spoil(void *caller, long call, int descriptor, void *buffer, size_t length, off_t offset)
 {
     static _Thread_local unsigned turn;
@@ -84,6 +88,24 @@ ssize_t pwrite(int descriptor, const void *buffer, size_t length, off_t offset)
 
 ssize_t pread64(int, void *, size_t, off64_t) __attribute__((alias("pread")));
 ssize_t pwrite64(int, const void *, size_t, off64_t) __attribute__((alias("pwrite")));
+#endif
+
+int fstatfs(int descriptor, struct statfs *status)
+{
+    int result = (int)syscall(SYS_fstatfs, descriptor, status);
+    if (shim_controls.fault == ON_NFS) {
+        shim_controls.injected++;
+        status->f_type = 0x6969;
+    }
+    return result;
+}
+
+int fstat(int descriptor, struct stat *status)
+{
+    if (shim_controls.fault == ON_NFS)
+        shim_controls.status_calls += is_connector(__builtin_return_address(0));
+    return (int)syscall(SYS_fstat, descriptor, status);
+}
 
 static void cut_if(enum fault fault, int advice)
 {

@@ -19,6 +19,8 @@ pub enum Fault {
     CutWhenFilled(c_int),
     /// The same, just before it is filled.
     CutWhenMapped(c_int),
+    /// Every file seems to be on NFS.
+    OnNfs,
     /// Every write fails as on a full disk.
     RefuseWrites,
 }
@@ -30,16 +32,26 @@ struct Controls {
     argument: AtomicI32,
     injected: AtomicI32,
     under_way: AtomicI32,
+    status_calls: AtomicI32,
 }
 
 /// Runs `test` in a new process that has the shim.
 pub fn shimmed(test: impl FnOnce(&Sandbox)) {
+    with_shim("-USPARE_TRANSFERS", test);
+}
+
+/// The same, but `pread` and `pwrite` are left alone, so that the connector still uses rings and mappings.
+pub fn shimmed_but_for_transfers(test: impl FnOnce(&Sandbox)) {
+    with_shim("-DSPARE_TRANSFERS", test);
+}
+
+fn with_shim(option: &str, test: impl FnOnce(&Sandbox)) {
     if let Some(sandbox) = child::sandbox() {
         set_watchdog(WATCHDOG_SECONDS);
         return test(&sandbox);
     }
     let sandbox = Sandbox::new();
-    let library = sandbox.compile(include_str!("shim.c"), &["-shared".as_ref(), "-fPIC".as_ref(), "-ldl".as_ref()]);
+    let library = sandbox.compile(include_str!("shim.c"), &["-shared", "-fPIC", "-ldl", option].map(AsRef::as_ref));
     child::run(&sandbox, &[("LD_PRELOAD", library.to_str().unwrap())]);
 }
 
@@ -57,7 +69,8 @@ impl Fault {
             Self::Hold => (4, 0),
             Self::CutWhenFilled(length) => (5, length),
             Self::CutWhenMapped(length) => (6, length),
-            Self::RefuseWrites => (7, libc::ENOSPC),
+            Self::OnNfs => (7, 0),
+            Self::RefuseWrites => (8, libc::ENOSPC),
         };
         controls.descriptor.store(descriptor, SeqCst);
         controls.argument.store(argument, SeqCst);
@@ -69,7 +82,16 @@ impl Fault {
 
 impl Injection {
     pub fn has_struck(&self) -> bool {
-        self.0.injected.load(SeqCst) > 0
+        self.strikes() > 0
+    }
+
+    pub fn strikes(&self) -> i32 {
+        self.0.injected.load(SeqCst)
+    }
+
+    /// How often the connector has called `fstat`.
+    pub fn status_calls(&self) -> i32 {
+        self.0.status_calls.load(SeqCst)
     }
 
     pub fn calls_under_way(&self) -> i32 {

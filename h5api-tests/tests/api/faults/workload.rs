@@ -84,6 +84,13 @@ impl Workload {
     }
 }
 
+/// With default routing, a dataset that fits HDF5's chunk cache would be left to that.
+pub fn without_chunk_cache(file: &File) -> Dataset {
+    let dapl = Id::list(*H5P_CLS_DATASET_ACCESS);
+    h5!(H5Pset_chunk_cache(*dapl, 0, 0, 1.0));
+    file.dataset_with(DATA, *dapl)
+}
+
 /// The descriptor through which HDF5's POSIX driver reaches `file`.
 pub fn descriptor_of(file: &File) -> c_int {
     let mut handle = null_mut();

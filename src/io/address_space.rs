@@ -1,0 +1,19 @@
+//! Our part of a limited address space (`ulimit -v`), which batch systems use as a limit on memory.
+
+/// Each use that we could do without takes at most one part in this many.
+const PARTS: u64 = 16;
+/// glibc reserves an arena of 64 MiB for each thread that allocates, and never returns it. The rest is its stack and
+/// usual buffers.
+const WORKER_BYTES: u64 = 72 << 20;
+
+/// How many bytes the workers may take together, and the cache likewise. `None` if there is no limit.
+pub(crate) fn allowance() -> Option<u64> {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the structure is writable.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
+    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur / PARTS)
+}
+
+pub(super) fn most_workers() -> usize {
+    allowance().map_or(usize::MAX, |bytes| (bytes / WORKER_BYTES) as usize)
+}
