@@ -4,7 +4,8 @@ use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::library::{Library, Object};
+use super::Library;
+use super::object::Object;
 
 // The unwinder that Rust's standard library links to.
 unsafe extern "C" {

@@ -1,54 +1,68 @@
 //! Finds the loaded libhdf5 that a piece of code uses.
 
-use std::ffi::{CStr, CString, OsStr, c_int, c_uint, c_void};
-use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::{CStr, c_int, c_uint};
+use std::sync::OnceLock;
 
 use libloading::os::unix;
 
+use super::object::Object;
+use super::stand_in::NativeTable;
 use super::{Unsupported, Version};
 
-/// Every libhdf5 exports this, whatever its version and file name.
+/// Every libhdf5 exports this, whatever its version and file name, unless its symbols are hidden or renamed.
 const LANDMARK: &str = "H5get_libversion";
 
 /// A loaded object that holds HDF5's code. It stays loaded while this value lives.
 pub(crate) struct Library {
     handle: unix::Library,
-    addresses: Range<usize>,
+    object: Object,
 }
 
 impl Library {
-    /// The libhdf5 that the code at `address` is part of or is linked to, else the one in the global scope.
+    /// The libhdf5 that the code at `address` is part of or is linked to.
+    pub(crate) fn used_at(address: Option<usize>) -> Result<Self, Unsupported> {
+        let find = || {
+            let caller = Object::holding(address?)?;
+            let library = Self::through(&caller.open()?)?;
+            // Code that has a private HDF5 uses that one, whichever other it can see.
+            (library.object.addresses == caller.addresses || !has_hdf5_inside(&caller)).then_some(library)
+        };
+        find().ok_or(Unsupported::Symbol(LANDMARK))
+    }
+
+    /// Also for callers with no link to HDF5, such as a foreign function interface, if there is no doubt.
     pub(crate) fn seen_from(address: Option<usize>) -> Result<Self, Unsupported> {
-        let through = |object: unix::Library| Self::holding(symbol::<usize>(&object, LANDMARK)?);
-        address
-            .and_then(|address| through(Object::holding(address)?.open()?))
-            .or_else(|| through(unix::Library::this()))
-            .or_else(Self::only_one_loaded)
-            .ok_or(Unsupported::Symbol(LANDMARK))
+        Self::used_at(address).or_else(|error| Self::global_or_only().ok_or(error))
     }
 
-    /// For callers with no link to HDF5, such as a foreign function interface.
-    fn only_one_loaded() -> Option<Self> {
-        let mut found = Object::all().into_iter().filter_map(|object| {
-            let handle = object.open()?;
-            let holds_hdf5 = object.addresses.contains(&symbol(&handle, LANDMARK)?);
-            holds_hdf5.then_some(Self { handle, addresses: object.addresses })
-        });
-        found.next().filter(|_| found.next().is_none())
+    fn global_or_only() -> Option<Self> {
+        let mut found = Vec::new();
+        for object in Object::all() {
+            let Some(handle) = object.open() else { continue };
+            if symbol(&handle, LANDMARK).is_some_and(|address| object.addresses.contains(&address)) {
+                found.push(Self { handle, object });
+            } else if has_hdf5_inside(&object) {
+                return None;
+            }
+        }
+        Self::through(&unix::Library::this()).or_else(|| found.pop().filter(|_| found.is_empty()))
     }
 
-    fn holding(address: usize) -> Option<Self> {
-        let object = Object::holding(address)?;
-        Some(Self { handle: object.open()?, addresses: object.addresses })
+    fn through(handle: &unix::Library) -> Option<Self> {
+        let object = Object::holding(symbol(handle, LANDMARK)?)?;
+        Some(Self { handle: object.open()?, object })
+    }
+
+    pub(super) fn object(&self) -> &Object {
+        &self.object
     }
 
     pub(crate) fn contains(&self, address: usize) -> bool {
-        self.addresses.contains(&address)
+        self.object.addresses.contains(&address)
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {
-        self.addresses == other.addresses
+        self.object.addresses == other.object.addresses
     }
 
     /// Prefers the library's version string, as asking with a call clears the error stack. That matters when HDF5
@@ -65,15 +79,16 @@ impl Library {
     }
 
     fn version_from_text(&self) -> Option<Version> {
-        let text: *const std::ffi::c_char = self.function("H5_lib_vers_info_g")?;
+        let text: *const std::ffi::c_char = self.variable("H5_lib_vers_info_g")?;
         // SAFETY: the variable is an array of characters that ends in a zero.
         let text = unsafe { CStr::from_ptr(text) }.to_str().ok()?;
         let mut numbers = text.strip_prefix("HDF5 library version: ")?.split(['.', '-']).map(str::parse);
         Some((numbers.next()?.ok()?, numbers.next()?.ok()?, numbers.next()?.ok()?))
     }
 
-    /// A function of this library. `T` must be its type.
+    /// A function of this library, and not of one that it links to. `T` must be its type.
     pub(super) fn function<T: Copy>(&self, name: &str) -> Option<T> {
+        symbol(&self.handle, name).filter(|&address| self.contains(address))?;
         symbol(&self.handle, name)
     }
 
@@ -81,6 +96,7 @@ impl Library {
     ///
     /// A program that names the variable gets its own copy, and the library then uses that one.
     pub(super) fn variable<T>(&self, name: &str) -> Option<*const T> {
+        self.function::<usize>(name)?;
         let program = unix::Library::this();
         let is_global = symbol(&program, LANDMARK).is_some_and(|address| self.contains(address));
         symbol(if is_global { &program } else { &self.handle }, name)
@@ -92,44 +108,9 @@ fn symbol<T: Copy>(object: &unix::Library, name: &str) -> Option<T> {
     unsafe { object.get::<T>(name.as_bytes()) }.ok().map(|symbol| *symbol)
 }
 
-/// The program or one of its shared libraries.
-pub(super) struct Object {
-    name: CString,
-    pub(super) addresses: Range<usize>,
-}
-
-impl Object {
-    pub(super) fn holding(address: usize) -> Option<Self> {
-        Self::all().into_iter().find(|object| object.addresses.contains(&address))
-    }
-
-    fn all() -> Vec<Self> {
-        unsafe extern "C" fn collect(info: *mut libc::dl_phdr_info, _size: usize, objects: *mut c_void) -> c_int {
-            // SAFETY: the loader describes one object, and `objects` is the vector below.
-            let (info, objects) = unsafe { (&*info, &mut *objects.cast::<Vec<Object>>()) };
-            // SAFETY: the loader gives this many headers, and a name that may be empty.
-            let (headers, name) = unsafe {
-                (std::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()), CStr::from_ptr(info.dlpi_name))
-            };
-            let loaded = || headers.iter().filter(|header| header.p_type == libc::PT_LOAD);
-            let start = loaded().map(|header| header.p_vaddr).min();
-            let end = loaded().map(|header| header.p_vaddr + header.p_memsz).max();
-            if let (Some(start), Some(end)) = (start, end) {
-                let addresses = (info.dlpi_addr + start) as usize..(info.dlpi_addr + end) as usize;
-                objects.push(Object { name: name.to_owned(), addresses });
-            }
-            0
-        }
-
-        let mut objects = Vec::new();
-        // SAFETY: `collect` takes a pointer to such a vector.
-        unsafe { libc::dl_iterate_phdr(Some(collect), (&raw mut objects).cast()) };
-        objects
-    }
-
-    fn open(&self) -> Option<unix::Library> {
-        let name = (!self.name.is_empty()).then(|| OsStr::from_bytes(self.name.to_bytes()));
-        // SAFETY: the object is loaded already, so no initialiser runs.
-        unsafe { unix::Library::open(name, libc::RTLD_LAZY | libc::RTLD_NOLOAD) }.ok()
-    }
+fn has_hdf5_inside(object: &Object) -> bool {
+    /// A program may be large, and is never unloaded.
+    static IN_PROGRAM: OnceLock<bool> = OnceLock::new();
+    let search = || !NativeTable::all_in(object).is_empty();
+    if object.path().is_none() { *IN_PROGRAM.get_or_init(search) } else { search() }
 }

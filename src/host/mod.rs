@@ -8,10 +8,17 @@ mod caller;
 mod errors;
 mod library;
 mod mutex;
+mod mutex_internals;
+mod object;
 mod owned;
+mod plugin_path;
+mod shutdown;
+mod stand_in;
 mod under;
 
 use std::ffi::c_uint;
+use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use abi::{Class, Hid};
 pub(crate) use api::Global;
@@ -21,6 +28,7 @@ pub(crate) use errors::{Error, Failure, Result, check};
 pub(crate) use library::Library;
 pub(crate) use mutex::Inside;
 pub(crate) use owned::Owned;
+pub(crate) use stand_in::stand_in;
 pub(crate) use under::Under;
 
 /// Major, minor and release number.
@@ -33,6 +41,10 @@ pub(crate) struct Host {
     pub(crate) extras: Extras,
     pub(crate) globals: Globals,
     relay: under::Relay,
+    mutex_internals: OnceLock<Option<mutex_internals::Internals>>,
+    shutdown: shutdown::Shutdown,
+    /// Our own folder on the plugin path, and those that naming it has displaced.
+    lost_folders: OnceLock<Option<(PathBuf, Vec<PathBuf>)>>,
     library: Library,
 }
 
@@ -55,7 +67,9 @@ impl Host {
             return Err(Unsupported::Version(version));
         }
         let (api, extras, globals) = (Api::load(&library)?, Extras::load(&library), Globals::load(&library)?);
-        Ok(Self { version, api, extras, globals, relay: under::Relay::load(&library)?, library })
+        let (relay, shutdown) = (under::Relay::load(&library)?, shutdown::Shutdown::new(&library));
+        let (mutex_internals, lost_folders) = Default::default();
+        Ok(Self { version, api, extras, globals, relay, mutex_internals, shutdown, lost_folders, library })
     }
 
     pub(crate) fn library(&self) -> &Library {

@@ -1,12 +1,13 @@
 //! The global mutex of a thread-safe host.
 //!
-//! HDF5 offers a try-lock, and a release that drops every level at once. It has no way to wait, and
-//! stock builds have no way to ask who holds it.
+//! HDF5's interface offers a try-lock, and a release that drops every level at once. Where [`Internals`] cannot fill
+//! the gaps, a look at the stack stands in for the count of levels, and polling for waiting.
 
 use std::cell::Cell;
 use std::ffi::c_uint;
 use std::time::{Duration, Instant};
 
+use super::mutex_internals::Internals;
 use super::{Callers, Host, caller};
 
 /// Most holders are gone within this, so it is cheaper to keep trying than to sleep.
@@ -18,8 +19,6 @@ thread_local! {
     /// How many callbacks and wrap contexts are open on this thread. Stock HDF5 asks for a wrap context just before
     /// nearly every callback, under its mutex, which saves looking at the stack.
     static DEPTH: Cell<u32> = const { Cell::new(0) };
-    /// The last answer of [`Host::may_release`], and the depth of the stack that it was for.
-    static LAST_VERDICT: Cell<(usize, bool)> = const { Cell::new((0, false)) };
 }
 
 /// Proof that this thread holds the mutex, if the host has one.
@@ -65,20 +64,15 @@ impl Host {
         DEPTH.set(DEPTH.get().saturating_sub(1));
     }
 
-    /// False if a read or write comes through another connector, or from one of HDF5's own callbacks, such as that of
-    /// `H5Iiterate`. They may be in the middle of something that other threads must not see.
-    pub(crate) fn may_release(&self) -> bool {
-        // A loop makes its calls from one place, and so with the stack at one depth.
-        let depth = std::ptr::from_ref(std::hint::black_box(&self)).addr();
-        match LAST_VERDICT.get() {
-            (known, verdict) if known == depth => verdict,
-            _ => {
-                let verdict =
-                    self.is_thread_safe() && !self.is_beneath_a_connector() && !caller::is_reentrant(&self.library);
-                LAST_VERDICT.set((depth, verdict));
-                verdict
-            }
-        }
+    /// False if a read or write comes through another connector, from one of HDF5's own callbacks, such as that of
+    /// `H5Iiterate`, or from a program that has taken the mutex itself. They may be in the middle of something that
+    /// other threads must not see. Each of them holds a level of the mutex, as this thread must.
+    pub(crate) fn may_release(&'static self) -> bool {
+        let is_only_holder = || match self.mutex_internals.get_or_init(|| Internals::of(self)) {
+            Some(internals) => internals.levels() == 1,
+            None => !self.is_beneath_a_connector() && !caller::is_reentrant(&self.library),
+        };
+        self.is_thread_safe() && is_only_holder() && self.shutdown_waits()
     }
 
     /// Runs `work` while other threads may use HDF5. `work` must not call HDF5, and must let go of
@@ -92,14 +86,12 @@ impl Host {
             }
         }
 
+        let _absence = self.shutdown.begin_absence();
         let levels = self.release();
         // More than one level means a holder that the stack did not show. That is known only now, so take the mutex
-        // back if no other thread has been quicker, and keep it for the next call from here.
-        if levels > 1 {
-            LAST_VERDICT.set((LAST_VERDICT.get().0, false));
-            if self.try_acquire(levels) {
-                return work();
-            }
+        // back if no other thread has been quicker.
+        if levels > 1 && self.try_acquire(levels) {
+            return work();
         }
         let _return = Return(self, levels);
         work()
@@ -137,7 +129,7 @@ impl Host {
     }
 
     /// Drops every level of the mutex, and says how many there were.
-    fn release(&self) -> c_uint {
+    pub(super) fn release(&self) -> c_uint {
         let mut levels = 0;
         if let Some(release) = self.extras.H5TSmutex_release {
             // SAFETY: every caller holds the mutex.
@@ -151,9 +143,13 @@ impl Host {
         self.extras.H5TSmutex_acquire.is_none_or(|acquire| acquire(levels, &mut acquired) >= 0 && acquired)
     }
 
-    fn acquire(&self, levels: c_uint) {
+    pub(super) fn acquire(&self, levels: c_uint) {
         if levels == 0 || self.try_acquire(levels) {
             return;
+        }
+        // A thread that polls finds the mutex free only by luck while others queue for it.
+        if self.mutex_internals.get().and_then(Option::as_ref).is_some_and(Internals::lock) {
+            return self.acquire(levels - 1);
         }
         let start = Instant::now();
         while !self.try_acquire(levels) {

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, Once};
 
 use super::connector::Connector;
-use crate::host::Host;
+use crate::host::{Host, Unsupported};
 use crate::io::{address_space, fork, interposer, lock, pool};
-use crate::settings::ProcessSettings;
+use crate::settings::{Choices, ProcessSettings};
 use crate::transfer::cache;
 
 static STATISTICS_FILE: Mutex<Option<PathBuf>> = Mutex::new(None);
@@ -37,6 +37,18 @@ fn limit_cache(chosen: Option<usize>) {
         cache::set_limit(bytes);
     } else if let Some(bytes) = address_space::allowance().filter(|_| !IS_CHOSEN.load(Relaxed)) {
         cache::set_limit(cache::limit().min(bytes as usize));
+    }
+}
+
+/// Says why a host goes on without the connector, if a log was asked for.
+pub(super) fn log_refusal(why: &Unsupported) {
+    static LAST: Mutex<String> = Mutex::new(String::new());
+    if let Ok((_, ProcessSettings { log: Some(filter), .. })) = Choices::default().resolve() {
+        crate::log::start(filter);
+        // HDF5 asks again in every search for a plugin.
+        if LAST.try_lock().is_ok_and(|mut last| std::mem::replace(&mut *last, why.to_string()) != *last) {
+            tracing::warn!("one copy of HDF5 goes on natively: {why}");
+        }
     }
 }
 

@@ -1,6 +1,12 @@
 //! What other threads can and cannot do while a direct transfer is in flight.
 
-use std::{mem::ManuallyDrop, thread};
+use std::{
+    fs,
+    mem::ManuallyDrop,
+    sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst},
+    thread,
+    time::Duration,
+};
 
 use crate::support::{gated::*, *};
 
@@ -159,6 +165,74 @@ fn the_mutex_is_kept_inside_a_callback_that_the_connector_does_not_see() {
             h5!(H5Iiterate(H5I_type_t::H5I_DATASET, Some(read), std::ptr::from_ref(gate).cast_mut().cast()));
         };
         assert!(!during(iterate, |_| mutex_is_free()));
+    });
+}
+
+#[test]
+fn the_mutex_is_never_let_go_for_a_call_like_the_last_if_the_program_now_holds_it() {
+    isolated(|sandbox| {
+        let dataset = Access::bypass("").open(&file(sandbox)).dataset("contiguous");
+        let (is_held, has_slipped_in, is_over) =
+            (AtomicBool::new(false), AtomicBool::new(false), AtomicBool::new(false));
+        let try_mutex = || {
+            let mut acquired = false;
+            h5!(H5TSmutex_acquire(1, &raw mut acquired));
+            acquired
+        };
+        let intrude = || {
+            while !is_over.load(SeqCst) {
+                if try_mutex() {
+                    has_slipped_in.fetch_or(is_held.load(SeqCst), SeqCst);
+                    h5!(H5TSmutex_release(&mut 0));
+                    thread::yield_now();
+                }
+            }
+        };
+        let (int, mut buffer) = (*H5T_NATIVE_INT32, untouched(BYTES));
+        let mut read_in_turns = || {
+            for holds in [false, true].repeat(300) {
+                while holds && !try_mutex() {}
+                is_held.store(holds, SeqCst);
+                h5!(H5Dread(*dataset.id, int, H5S_ALL, H5S_ALL, H5P_DEFAULT, buffer.as_mut_ptr().cast()));
+                if is_held.swap(false, SeqCst) {
+                    h5!(H5TSmutex_release(&mut 0));
+                }
+            }
+            is_over.store(true, SeqCst);
+        };
+        assert_direct(|| thread::scope(|scope| (scope.spawn(intrude), read_in_turns()).1));
+        assert!(!has_slipped_in.load(SeqCst));
+    });
+}
+
+#[test]
+fn a_read_queues_for_the_mutex_on_its_way_back_rather_than_polling() {
+    isolated(|sandbox| {
+        let (dataset, reader) = (Access::bypass("").open(&file(sandbox)).dataset("contiguous"), AtomicI32::new(0));
+        let read = |gate: &Gate| {
+            reader.store(unsafe { libc::gettid() }, SeqCst);
+            read_into(*dataset.id, gate);
+        };
+        let has_rested = during(read, |gate| {
+            h5!(H5TSmutex_acquire(1, &mut false));
+            gate.open();
+            let look = || {
+                let status = fs::read_to_string(format!("/proc/self/task/{}/status", reader.load(SeqCst))).unwrap();
+                status
+                    .lines()
+                    .filter(|line| line.contains("ctxt_switches") || line.starts_with("State"))
+                    .collect::<String>()
+            };
+            // A thread that sleeps at both ends of a span without a switch in between has not run at all.
+            let has_rested = (0..100).any(|_| {
+                let before = look();
+                thread::sleep(Duration::from_millis(50));
+                before.contains("sleeping") && look() == before
+            });
+            h5!(H5TSmutex_release(&mut 0));
+            has_rested
+        });
+        assert!(has_rested);
     });
 }
 

@@ -5,6 +5,8 @@ mod cluster;
 mod cut_short;
 mod cycles;
 mod damaged;
+mod default_folder;
+mod endings;
 mod failing_io;
 mod fork;
 pub mod process;
