@@ -26,7 +26,13 @@ mypy
 cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
 
 say "unit tests and model checking"
-cargo test --quiet --locked
+sanitized=(lock::tests id::tests space::tests transfer:: convert:: io::)
+cargo test --quiet --locked -- "${sanitized[@]/#/--skip=}"
+
+say "unit tests under AddressSanitizer"
+# Some of them leak on purpose, to get values that live for ever.
+RUSTC_WORKSPACE_WRAPPER=$ROOT/env/rustc-asan.sh ASAN_OPTIONS=detect_leaks=0 \
+    cargo test --quiet --locked --lib -- "${sanitized[@]}"
 
 say "building the connector"
 build_plugin
