@@ -58,17 +58,43 @@ static herr_t write_share(hid_t dataset, hid_t dxpl)
     return status;
 }
 
-static void check_share(const char *name, hid_t fapl, hid_t dxpl, int owner)
+static void read_share(hid_t dataset, hid_t dxpl, int owner)
 {
-    hid_t file = H5Fopen(name, H5F_ACC_RDONLY, fapl), dataset = H5Dopen2(file, "data", H5P_DEFAULT);
     hid_t space = select_share(dataset, owner);
     memset(seen, 0xff, sizeof seen);
     OK(H5Dread(dataset, H5T_NATIVE_INT, H5S_BLOCK, space, dxpl, seen));
     make_share(owner);
     assert(memcmp(seen, written, sizeof seen) == 0);
     OK(H5Sclose(space));
+}
+
+static void check_share(const char *name, hid_t fapl, hid_t dxpl, int owner)
+{
+    hid_t file = H5Fopen(name, H5F_ACC_RDONLY, fapl), dataset = H5Dopen2(file, "data", H5P_DEFAULT);
+    read_share(dataset, dxpl, owner);
     OK(H5Dclose(dataset));
     OK(H5Fclose(file));
+}
+
+/* The ranks read in turns although metadata reads are collective, so a call that waited for the other would hang. With
+ * `is_replaced`, the file's name leads to another file by then. */
+static void read_in_turns(int is_replaced)
+{
+    hid_t fapl = H5Pcreate(H5P_FILE_ACCESS);
+    OK(H5Pset_fapl_mpio(fapl, MPI_COMM_WORLD, MPI_INFO_NULL));
+    OK(H5Pset_all_coll_metadata_ops(fapl, 1));
+    hid_t file = H5Fopen("shared.h5", H5F_ACC_RDONLY, fapl), dataset = H5Dopen2(file, "data", H5P_DEFAULT);
+    MPI_Barrier(MPI_COMM_WORLD);
+    if (is_replaced && rank == 0)
+        assert(rename("shared.h5", "moved.h5") == 0 && fclose(fopen("shared.h5", "w")) == 0);
+    for (int turn = 0; turn < RANKS; turn++) {
+        MPI_Barrier(MPI_COMM_WORLD);
+        for (int owner = 0; turn == rank && owner < RANKS; owner++)
+            read_share(dataset, H5P_DEFAULT, owner);
+    }
+    OK(H5Dclose(dataset));
+    OK(H5Fclose(file));
+    OK(H5Pclose(fapl));
 }
 
 /* Each rank writes its rows of one file, and reads those of the other. */
@@ -157,8 +183,11 @@ int main(int argc, char **argv)
     for (enum layout layout = 0; layout < LAYOUTS; layout++) {
         share_a_file(layout, H5FD_MPIO_INDEPENDENT);
         share_a_file(layout, H5FD_MPIO_COLLECTIVE);
+        read_in_turns(0);
+        read_in_turns(1);
     }
-    expect_statistics(own, "\"direct_reads\":0,");
+    /* For each layout, the independent read of the other share and the two reads in turn. */
+    expect_statistics(own, "\"direct_reads\":9,");
     expect_statistics(own, "\"direct_writes\":0,");
 
     /* The ranks take turns, so a call that waited for the other rank would hang. */
@@ -167,9 +196,9 @@ int main(int argc, char **argv)
             use_own_file(own, layout);
         MPI_Barrier(MPI_COMM_WORLD);
     }
-    expect_statistics(own, "\"direct_reads\":3,");
+    expect_statistics(own, "\"direct_reads\":12,");
     expect_statistics(own, "\"direct_writes\":3,");
-    /* Six reads and six writes of the shared file, and the write that was repeated. */
-    expect_statistics(own, "\"native_reasons\":{\"driver\":13}");
+    /* Six writes and the one that was repeated, three collective reads, and six of a replaced file. */
+    expect_statistics(own, "\"native_reasons\":{\"driver\":16}");
     return MPI_Finalize();
 }

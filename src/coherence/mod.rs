@@ -16,7 +16,7 @@ mod target;
 mod view;
 mod witness;
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 pub(crate) use flush::ChangedFiles;
 pub(crate) use range_lock::{RangeLock, RangeLocks};
@@ -33,6 +33,8 @@ pub(crate) struct Kept {
     pub(crate) view: view::View,
     pub(crate) enlargement: enlarge::Enlargement,
     pub(crate) bypassed: preload::Bypassed,
+    /// The descriptor of an MPI file. It is closed last, when nothing above can be using it.
+    pub(crate) own_file: Option<Arc<std::fs::File>>,
     /// Set once the host's filter has proved to lack the dataset's compressor.
     pub(crate) lacks_compressor: bool,
 }

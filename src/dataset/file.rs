@@ -3,13 +3,15 @@
 
 use std::collections::VecDeque;
 use std::ffi::{c_int, c_uint};
+use std::fs;
+use std::os::fd::AsRawFd;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::mpi::{MpiFiles, uses_mpi};
 use super::{Native, answer};
-use crate::host::Under;
-use crate::host::abi::{self, FileNumber, Hid, Ptr};
+use crate::host::abi::{self, FileNumber, Ptr};
 use crate::io::fork::PerProcess;
 use crate::io::{File, lock};
 use crate::reason::Reason;
@@ -17,15 +19,22 @@ use crate::reason::Reason;
 /// What stays the same for as long as a file is open.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FileFacts {
-    /// The POSIX driver's descriptor; `None` with any other driver.
+    /// The POSIX driver's descriptor, or ours for an MPI file. `None` with any other driver.
     pub(crate) descriptor: Option<File>,
     pub(crate) is_writable: bool,
     pub(crate) sieve_bytes: u64,
     /// What has to be added to the addresses that HDF5's chunk iterator gives.
     pub(crate) chunk_base: u64,
+    /// Whether iterating over chunks may be collective.
+    pub(crate) uses_mpi: bool,
 }
 
 impl FileFacts {
+    pub(crate) fn of_mpi(file: &fs::File) -> Self {
+        let descriptor = Some(File::borrow(file.as_raw_fd()));
+        Self { descriptor, is_writable: false, sieve_bytes: 0, chunk_base: 0, uses_mpi: true }
+    }
+
     fn of(native: &Native) -> Result<Self, Reason> {
         // Even asking for the access property list of such a file is collective.
         // SAFETY: this is the dataset's file.
@@ -48,6 +57,7 @@ impl FileFacts {
             is_writable: native.intent()? & abi::H5F_ACC_RDWR != 0,
             sieve_bytes: sieve_bytes as u64,
             chunk_base: user_block,
+            uses_mpi: false,
         })
     }
 }
@@ -60,13 +70,19 @@ pub(crate) struct Files {
     /// the fork that made this process.
     newest: AtomicU64,
     newest_inherited: PerProcess<u64>,
+    pub(crate) mpi: MpiFiles,
 }
 
 impl Files {
     const KNOWN: usize = 16;
 
     pub(crate) fn new() -> Self {
-        Self { known: Mutex::default(), newest: 0.into(), newest_inherited: PerProcess::new() }
+        Self {
+            known: Mutex::default(),
+            newest: 0.into(),
+            newest_inherited: PerProcess::new(),
+            mpi: MpiFiles::default(),
+        }
     }
 
     pub(crate) fn facts(&self, native: &Native, number: FileNumber) -> Result<FileFacts, Reason> {
@@ -93,6 +109,7 @@ impl Files {
     /// Forgets everything, as HDF5 numbers its files afresh when it starts again.
     pub(crate) fn reset(&self) {
         lock(&self.known).clear();
+        self.mpi.clear();
         self.newest.store(0, Relaxed);
     }
 }
@@ -102,19 +119,6 @@ impl Native {
     pub(crate) fn intent(&self) -> Result<c_uint, Reason> {
         self.file_get(abi::H5VL_FILE_GET_INTENT)
     }
-}
-
-/// # Safety
-/// `file` must be an open file of the native connector, which `under` must be.
-pub(crate) unsafe fn uses_mpi(under: Under<'_>, file: Ptr, dxpl: Hid) -> bool {
-    /// Only the headers of parallel builds declare it.
-    const GET_MPI_ATOMICITY: c_int = 26;
-    let mut is_atomic = false;
-    let mut answer = &raw mut is_atomic;
-    let mut args = abi::Op { op_type: GET_MPI_ATOMICITY, args: &raw mut answer };
-    // SAFETY: the operation takes a pointer to its answer. It fails for any other file.
-    let ask = || unsafe { under.file_optional(file, (&raw mut args).cast(), dxpl, std::ptr::null_mut()) };
-    under.host.is_parallel() && under.host.quietly(ask) >= 0
 }
 
 fn descriptor(native: &Native) -> Result<File, Reason> {

@@ -41,12 +41,18 @@ pub(super) struct History {
 #[derive(Default)]
 pub(crate) struct Attachment {
     /// `None` if the handle is no native dataset's, or the host keeps us from telling datasets apart.
-    pub(super) dataset: Option<Arc<OpenDataset>>,
+    dataset: Option<Arc<OpenDataset>>,
     is_counted: AtomicBool,
     pub(super) precedent: Precedent,
 }
 
 impl Attachment {
+    /// `None` too once the handle has begun to close, which may fail.
+    #[inline]
+    pub(super) fn dataset(&self) -> Option<&OpenDataset> {
+        self.dataset.as_deref().filter(|_| self.is_counted.load(Relaxed))
+    }
+
     /// To be called before HDF5 changes the dataset.
     pub(crate) fn invalidate(&self) {
         if let Some(dataset) = &self.dataset {

@@ -31,7 +31,7 @@ impl Dispatch<'_> {
         }
         Ok(Index {
             is_built: view.index().is_some(),
-            may_build: can_use_index && !self.state.has_dirty() && !view.is_index_refused,
+            may_build: can_use_index && !description.file.uses_mpi && !self.state.has_dirty() && !view.is_index_refused,
             can_look_up: self.caches.is_some(),
             steps: walk.steps,
             room: walk.room,

@@ -8,7 +8,7 @@ use super::catalog::{Attachment, Catalog, OpenDataset};
 use super::import::Imported;
 use super::write::Distribution;
 use crate::coherence::{RangeLock, State, Stop, Target};
-use crate::dataset::{self, Caches, Description, HostSpace, Native, Outline};
+use crate::dataset::{self, Caches, Description, FileFacts, HostSpace, Native, Outline};
 use crate::direction::Direction;
 use crate::host::abi::{self, Hid, Ptr};
 use crate::host::{self, Host, Owned};
@@ -44,7 +44,7 @@ impl Request<'_> {
     pub(crate) fn are_independent(requests: &[Self]) -> bool {
         let (mut file, mut written) = (None, std::collections::HashSet::new());
         requests.iter().all(|request| {
-            request.attachment.dataset.as_deref().is_some_and(|&OpenDataset { key, .. }| {
+            request.attachment.dataset().is_some_and(|&OpenDataset { key, .. }| {
                 *file.get_or_insert(key.file) == key.file
                     && (request.direction == Direction::Read || written.insert(key))
             })
@@ -203,12 +203,19 @@ impl<'a> Dispatch<'a> {
     }
 
     pub(super) fn dataset(&self) -> Result<&'a OpenDataset, Reason> {
-        self.request.attachment.dataset.as_deref().ok_or(Reason::UnknownHost)
+        self.request.attachment.dataset().ok_or(Reason::UnknownHost)
     }
 
     pub(super) fn description(&self) -> Result<&'a Description, Reason> {
         let (dataset, Request { native, catalog, .. }) = (self.dataset()?, self.request);
-        let describe = || Description::of(native, catalog.files.facts(native, dataset.key.file)?, &catalog.conversions);
+        let describe = || {
+            let own_file = self.host().is_parallel().then(|| catalog.files.mpi.open(dataset.key.file)).flatten();
+            let file = own_file
+                .as_deref()
+                .map_or_else(|| catalog.files.facts(native, dataset.key.file), |file| Ok(FileFacts::of_mpi(file)));
+            Description::of(native, file?, &catalog.conversions)
+                .inspect(|_| dataset.coherence.kept().own_file = own_file)
+        };
         dataset.description.get_or_init(describe).as_ref().map_err(|&reason| reason)
     }
 

@@ -183,6 +183,7 @@ impl Global {
 pub(crate) struct Globals {
     pub(crate) native_connector: Global,
     pub(crate) posix_driver: Global,
+    pub(crate) mpi_driver: Option<Global>,
     pub(crate) default_dxpl: Global,
     pub(crate) default_fapl: Global,
     pub(super) error_class: Global,
@@ -210,6 +211,7 @@ impl Globals {
         Ok(Self {
             native_connector: either("H5VL_NATIVE_g", "H5VL_native_register")?,
             posix_driver: either("H5FD_SEC2_id_g", "H5FD_sec2_init")?,
+            mpi_driver: either("H5FD_MPIO_id_g", "H5FD_mpio_init").ok(),
             default_dxpl: variable("H5P_LST_DATASET_XFER_ID_g")?,
             default_fapl: variable("H5P_LST_FILE_ACCESS_ID_g")?,
             error_class: variable("H5E_ERR_CLS_g")?,

@@ -1,6 +1,6 @@
 //! Files. Opening one fixes the settings of everything that is reached from it.
 
-use std::ffi::c_uint;
+use std::ffi::{CStr, c_uint};
 use std::ptr::null_mut;
 use std::sync::Arc;
 
@@ -38,7 +38,7 @@ unsafe extern "C" fn create<const H: usize>(
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         boundary(H, &mut |connector| {
-            open_with(connector, Exclusive, fapl, req, &mut |under, fapl| {
+            open_with(connector, Exclusive, (name, fapl), req, &mut |under, fapl| {
                 under.file_create(name, flags, fcpl, fapl, dxpl, req)
             })
         })
@@ -50,7 +50,9 @@ unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, d
     unsafe {
         let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
         boundary(H, &mut |connector| {
-            open_with(connector, access, fapl, req, &mut |under, fapl| under.file_open(name, flags, fapl, dxpl, req))
+            open_with(connector, access, (name, fapl), req, &mut |under, fapl| {
+                under.file_open(name, flags, fapl, dxpl, req)
+            })
         })
     }
 }
@@ -58,11 +60,11 @@ unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, d
 /// `access` is exclusive if the file is to be writable.
 ///
 /// # Safety
-/// `req` must be null or writable, and `open` must give null or a file of the under connector.
+/// `name` must be a C string, `req` null or writable, and `open` must give null or a file of the under connector.
 unsafe fn open_with(
     connector: &'static Connector,
     access: Access,
-    fapl: Hid,
+    (name, fapl): (Str, Hid),
     req: Req,
     open: &mut dyn FnMut(Under<'_>, Hid) -> Ptr,
 ) -> Result<Ptr> {
@@ -86,7 +88,12 @@ unsafe fn open_with(
     // SAFETY: the caller's promise.
     unsafe {
         let context = if config.under.is_native() {
-            arrange(connector, object, (&config, settings), chosen_sieve_bytes)
+            let (number, files) = (number_of(config.under, object), &connector.handles.catalog.files);
+            files.note(number);
+            if access == Shared {
+                files.mpi.note(host, number, CStr::from_ptr(name), fapl);
+            }
+            arrange(connector, (object, number), (&config, settings), chosen_sieve_bytes)
         } else {
             connector.handles.contexts.get(&config, settings, Opening::default())
         };
@@ -108,21 +115,27 @@ fn for_under(config: &Config, fapl: Hid) -> Result<Option<Owned<'static>>> {
     Ok(Some(copy))
 }
 
+/// # Safety
+/// `file` must be an open file of `native`.
+unsafe fn number_of(native: Under<'_>, file: Ptr) -> FileNumber {
+    let mut number = 0;
+    let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
+    // SAFETY: the operation takes a pointer to its answer.
+    unsafe { native.file_get(file, (&raw mut args).cast(), native.host.globals.default_dxpl.get(), null_mut()) };
+    number
+}
+
 /// The context of a file that the native connector has just opened.
 ///
 /// # Safety
 /// `file` must be that file.
 unsafe fn arrange(
     connector: &Connector,
-    file: Ptr,
+    (file, number): (Ptr, FileNumber),
     (config, settings): (&Arc<Config>, Settings),
     sieve_bytes: Option<usize>,
 ) -> Arc<Context> {
-    let (dxpl, mut number): (_, FileNumber) = (connector.host.globals.default_dxpl.get(), 0);
-    let mut args = Op { op_type: abi::H5VL_FILE_GET_FILENO, args: &raw mut number };
-    // SAFETY: the operation takes a pointer to its answer.
-    unsafe { config.under.file_get(file, (&raw mut args).cast(), dxpl, null_mut()) };
-    connector.handles.catalog.files.note(number);
+    let dxpl = connector.host.globals.default_dxpl.get();
     // Flushing an MPI file is collective, and each rank has transitions of its own.
     // SAFETY: the caller's promise.
     let flushes = settings.flush == Flush::Transition && !unsafe { uses_mpi(config.under, file, dxpl) };
