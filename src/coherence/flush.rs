@@ -2,9 +2,9 @@
 
 use std::ffi::c_int;
 use std::ptr::null_mut;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard};
 
 use crate::host::abi::{self, Op, Ptr};
 use crate::host::{Error, Failure, Result, Under};
@@ -18,43 +18,65 @@ struct Object(Ptr, c_int);
 // SAFETY: it is used only under the host mutex.
 unsafe impl Send for Object {}
 
+#[derive(Default)]
+struct Lists {
+    changed: Vec<Object>,
+    /// The open files that are flushed on transition, changed or not.
+    files: Vec<Object>,
+}
+
 /// The files that have changed under the exclusive lock since they were last flushed. All of it needs the host mutex.
+///
+/// HDF5 cannot flush a file from a callback of an iteration over it, so nothing is flushed from any callback.
 pub(crate) struct ChangedFiles {
     native: Under<'static>,
-    /// Set while there may be any.
+    /// Set while there may be any, and once there has been any object in either list.
     is_pending: AtomicBool,
+    is_used: AtomicBool,
     /// Set when a transition has failed, until a call has said so.
     has_failed: AtomicBool,
     /// A child must not write what its parent has changed.
-    objects: PerProcess<Mutex<Vec<Object>>>,
+    lists: PerProcess<Mutex<Lists>>,
 }
 
 impl ChangedFiles {
     pub(crate) fn new(native: Under<'static>) -> Self {
-        Self { native, is_pending: false.into(), has_failed: false.into(), objects: PerProcess::new() }
+        Self {
+            native,
+            is_pending: false.into(),
+            is_used: false.into(),
+            has_failed: false.into(),
+            lists: PerProcess::new(),
+        }
     }
 
-    fn objects(&self) -> std::sync::MutexGuard<'static, Vec<Object>> {
-        lock(self.objects.get(Mutex::default))
+    fn lists(&self) -> MutexGuard<'static, Lists> {
+        lock(self.lists.get(Mutex::default))
     }
 
     /// # Safety
     /// `object` must be an open object of this kind, and be given to [`Self::release`] before it is closed.
     pub(crate) unsafe fn note(&self, object: Ptr, kind: c_int) {
-        let mut objects = self.objects();
-        if !objects.contains(&Object(object, kind)) {
-            objects.push(Object(object, kind));
-        }
+        let (object, Lists { changed, files }) = (Object(object, kind), &mut *self.lists());
+        changed.extend((!changed.contains(&object)).then_some(object));
+        files.extend((kind == abi::H5I_FILE && !files.contains(&object)).then_some(object));
         self.is_pending.store(true, Relaxed);
+        self.is_used.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_pending(&self) -> bool {
+        self.is_pending.load(Relaxed) && !self.lists().changed.is_empty()
     }
 
     /// Flushes them all. One that fails is tried again next time.
-    #[inline]
     pub(crate) fn flush(&self) -> Result<()> {
         while self.is_pending.load(Relaxed) {
-            let last = self.objects().last().copied();
+            let last = self.lists().changed.last().copied();
             match last {
-                Some(object) => self.flush_one(object).map(|()| self.objects().retain(|&other| other != object))?,
+                Some(object) => {
+                    self.flush_one(object).map(|()| self.lists().changed.retain(|&other| other != object))?
+                }
                 None => self.is_pending.store(false, Relaxed),
             }
         }
@@ -74,16 +96,24 @@ impl ChangedFiles {
         if self.has_failed.load(Relaxed) && self.has_failed.swap(false, Relaxed) { Err(failure()) } else { Ok(()) }
     }
 
-    /// Flushes now for an object that will be gone by the transition.
+    /// For an object that will be gone by the transition. Its file is flushed now or, from a callback, with all others.
     #[inline]
-    pub(crate) fn release(&self, object: Ptr) -> Result<()> {
-        if !self.is_pending.load(Relaxed) {
+    pub(crate) fn release(&self, object: Ptr, is_in_callback: bool) -> Result<()> {
+        if !self.is_used.load(Relaxed) {
             return Ok(());
         }
-        let mut objects = self.objects();
-        let noted = objects.iter().position(|other| other.0 == object).map(|place| objects.remove(place));
-        drop(objects);
-        noted.map_or(Ok(()), |object| self.flush_one(object))
+        let mut lists = self.lists();
+        lists.files.retain(|other| other.0 != object);
+        let Some(place) = lists.changed.iter().position(|other| other.0 == object) else { return Ok(()) };
+        let object = lists.changed.remove(place);
+        if is_in_callback {
+            let Lists { changed, files } = &mut *lists;
+            changed.retain(|other| !files.contains(other));
+            changed.extend(&*files);
+            return Ok(());
+        }
+        drop(lists);
+        self.flush_one(object)
     }
 
     fn flush_one(&self, Object(object, obj_type): Object) -> Result<()> {

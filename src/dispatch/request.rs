@@ -36,6 +36,8 @@ pub(crate) struct Request<'a> {
     pub(crate) attachment: &'a Attachment,
     pub(crate) catalog: &'a Catalog,
     pub(crate) executor: Executor,
+    /// Whether the call comes from within another callback.
+    pub(crate) is_in_callback: bool,
 }
 
 impl Request<'_> {
@@ -123,8 +125,13 @@ impl<'a> Dispatch<'a> {
 
     /// After [`Self::inspect`], does whatever else needs HDF5.
     pub(crate) fn start(&mut self, exclusively: Exclusively<'_>) -> Result<Started, Stop> {
-        // Inside a callback the lock stays exclusive, so its transition has not run.
-        self.request.catalog.changed_files.flush()?;
+        // The transition has failed, or has not run because the lock stays exclusive through a callback.
+        if self.request.catalog.changed_files.is_pending() {
+            if self.request.is_in_callback {
+                return Err(Reason::Setting.into());
+            }
+            self.request.catalog.changed_files.flush()?;
+        }
         loop {
             let strategy = match route::decide(&self.facts) {
                 Decision::Native(reason) => return Err(reason.into()),

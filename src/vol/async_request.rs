@@ -125,5 +125,5 @@ unsafe extern "C" fn free<const H: usize>(token: Ptr) -> Herr {
     if dispatch(H, token, &mut |_, _| Ok(()), &mut |under, token| unsafe { under.request_free(token) }) < 0 {
         return -1;
     }
-    boundary(H, &mut |connector| connector.handles.end(token, |_| Ok(())).map(|()| 0))
+    boundary(H, &mut |connector| connector.handles.end(token, true, |_| Ok(())).map(|()| 0))
 }

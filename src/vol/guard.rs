@@ -83,6 +83,11 @@ pub(super) struct Call {
 }
 
 impl Call {
+    /// Whether a call that enters now comes from within another callback.
+    pub(super) fn is_nested(connector: &'static Connector) -> bool {
+        connector.lock().held().is_some()
+    }
+
     #[inline]
     pub(super) fn enter(connector: &'static Connector, access: Access) -> Result<Self> {
         let inside = connector.host.enter();
@@ -203,8 +208,9 @@ pub(super) unsafe fn relay_close(
     boundary(slot, &mut |connector| {
         // Before waiting for the lock, which would hide the other thread.
         let misuse = connector.handles.misuse_by_closing(object);
+        let is_in_callback = Call::is_nested(connector);
         let _call = Call::enter(connector, access)?;
-        connector.handles.end(object, |handle| {
+        connector.handles.end(object, is_in_callback, |handle| {
             check(call(handle.context.under(), handle.object()?))?;
             // SAFETY: the caller's promise.
             unsafe { connector.handles.wrap_request(&handle.context, req) }

@@ -134,14 +134,19 @@ impl Handles {
     }
 
     /// Ends a handle if `close` succeeds. Meanwhile only this thread can use it.
-    pub(super) fn end(&self, pointer: Ptr, close: impl FnOnce(&Handle) -> Result<()>) -> Result<()> {
+    pub(super) fn end(
+        &self,
+        pointer: Ptr,
+        is_in_callback: bool,
+        close: impl FnOnce(&Handle) -> Result<()>,
+    ) -> Result<()> {
         if is_bare(pointer) {
             return close(&self.bare_handle(pointer));
         }
         let mut flushed = Ok(());
         self.ids.registry.close_with(id_of(pointer), |handle| {
             self.catalog.detach(&handle.attachment);
-            flushed = self.catalog.changed_files.release(handle.slot.load(Relaxed));
+            flushed = self.catalog.changed_files.release(handle.slot.load(Relaxed), is_in_callback);
             close(handle).map(|()| handle.slot.store(std::ptr::null_mut(), Relaxed))
         })?;
         flushed

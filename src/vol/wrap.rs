@@ -80,7 +80,7 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
 unsafe extern "C" fn unwrap<const H: usize>(pointer: Ptr) -> Ptr {
     boundary(H, &mut |connector| {
         let mut unwrapped = null_mut();
-        connector.handles.end(pointer, |handle| {
+        connector.handles.end(pointer, true, |handle| {
             let (under, object) = (handle.context.under(), handle.object()?);
             // SAFETY: the object is the under connector's.
             unwrapped = if under.is_native() { object } else { unsafe { under.unwrap_object(object) } };

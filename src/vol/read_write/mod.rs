@@ -14,6 +14,7 @@ use crate::dispatch::{Arguments, Dispatch, Request};
 use crate::host::abi::{Herr, Hid, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 use crate::io::fork;
+use crate::lock::Guard;
 use crate::reason::Reason;
 use crate::transfer::Executor;
 
@@ -117,6 +118,7 @@ impl Operation {
             attachment: &handle.attachment,
             catalog: &connector.handles.catalog,
             executor: Executor { settings: handle.context.settings, statistics: &connector.statistics },
+            is_in_callback: !self.call.guard.as_ref().is_some_and(Guard::is_outermost),
         })
     }
 

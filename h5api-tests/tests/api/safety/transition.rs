@@ -43,17 +43,23 @@ fn every_changed_file_is_flushed_before_a_direct_read_and_none_by_default() {
 
 #[test]
 #[cfg(thread_safe)]
-fn a_change_inside_a_callback_is_flushed_before_a_direct_read_there() {
+fn inside_a_callback_transfers_go_native_until_the_changes_can_be_flushed() {
     let sandbox = Sandbox::new();
-    let path = sandbox.path("nested.h5");
-    let file = Access::bypass("flush=transition").create(&path);
-    let (source, dataset) = (file.create_dataset("source", &large()), file.create_dataset(DATA, &small()));
+    let (access, paths) = (Access::bypass("flush=transition"), ["one.h5", "two.h5"].map(|name| sandbox.path(name)));
+    let files = paths.each_ref().map(|path| access.create(path));
+    let source = files[0].create_dataset("source", &large());
     source.populate();
-    inside_iteration(&file, || {
-        let row = dataset.write_sample(&rows(0, 1, 100), 1);
-        assert_direct(|| source.read_all());
-        assert_eq!(on_disk(&path, DATA), Some(row));
+    for file in &files {
+        file.create_dataset(DATA, &small());
+    }
+    inside_iteration(&files[0], || {
+        for file in &files {
+            file.dataset(DATA).write_sample(&rows(0, 1, 100), 1);
+        }
+        assert_native("setting", || source.read_all());
     });
+    assert_direct(|| source.read_all());
+    assert_eq!(paths.map(|path| on_disk(&path, DATA)), [(); 2].map(|()| Some(sample(1, 400))));
 }
 
 #[test]
