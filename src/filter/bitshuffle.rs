@@ -7,7 +7,7 @@
 
 use super::codec::lz4;
 use super::reader::{Reader, claim, whole_block};
-use super::{Cause, Filter, Workspace, transpose};
+use super::{Cause, Filter, Team, Wanted, Workspace, blocks, transpose};
 
 const HEADER_BYTES: usize = 12;
 /// Blocks hold a multiple of this many elements.
@@ -61,6 +61,26 @@ impl Bitshuffle {
     fn blocked_bytes(&self, len: usize) -> Option<usize> {
         len.is_multiple_of(self.element_size).then(|| len - len % (GROUP * self.element_size))
     }
+
+    /// Runs `transpose` from each wanted block of `src` to the same place in `dst`, for chunks without a compressor.
+    fn transpose_blocks(
+        &self,
+        (src, dst): (&[u8], &mut [u8]),
+        transpose: fn(&[u8], &mut [u8], usize, &mut [u8]),
+        wanted: Wanted<'_>,
+        team: &mut Team<'_>,
+    ) -> Result<(), Cause> {
+        let block_bytes = self.block_elements * self.element_size;
+        let run_bytes = blocks::run_bytes(block_bytes);
+        let runs = src.chunks(run_bytes).zip(dst.chunks_mut(run_bytes)).enumerate();
+        let runs = runs.filter(|(index, (run, _))| wanted.touches(index * run_bytes, run.len()));
+        team.for_each(runs, |(_, (src, dst)), work| {
+            for (from, to) in src.chunks(block_bytes).zip(dst.chunks_mut(block_bytes)) {
+                transpose(from, to, self.element_size, work.planes.room(from.len())?);
+            }
+            Ok(())
+        })
+    }
 }
 
 impl Filter for Bitshuffle {
@@ -71,7 +91,7 @@ impl Filter for Bitshuffle {
         }
     }
 
-    fn decode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
+    fn decode(&self, src: &[u8], dst: &mut [u8], wanted: Wanted<'_>, team: &mut Team<'_>) -> Result<usize, Cause> {
         let size = self.element_size;
         let mut reader = Reader(src);
         let (len, block_elements) = match self.compressor {
@@ -85,53 +105,45 @@ impl Filter for Bitshuffle {
             return Err(Cause::Damaged("its blocks are not a multiple of eight elements"));
         }
         let blocked = self.blocked_bytes(len).ok_or(Cause::Damaged("it ends inside an element"))?;
-        let (blocks, leftover) = claim(dst, len)?.split_at_mut(blocked);
-        for block in blocks.chunks_mut(block_elements * size) {
-            let rows = if let Some(compressor) = self.compressor {
-                let stored_len = reader.be32()?;
-                let (stored, rows) = (reader.bytes(stored_len)?, work.block.room(block.len())?);
+        let (body, leftover) = claim(dst, len)?.split_at_mut(blocked);
+        if let Some(compressor) = self.compressor {
+            blocks::decode(&mut reader, body, block_elements * size, wanted, team, |stored, block, work| {
+                let rows = work.block.room(block.len())?;
                 let outcome = match compressor {
                     Compressor::Lz4 => lz4::decompress(stored, rows),
                     Compressor::Zstd { .. } => work.codecs.zstd.decompress(stored, rows),
                 };
                 whole_block(outcome, block.len())?;
-                rows
-            } else {
-                reader.bytes(block.len())?
-            };
-            transpose::unshuffle_bits(rows, block, size, work.planes.room(rows.len())?);
+                transpose::unshuffle_bits(rows, block, size, work.planes.room(rows.len())?);
+                Ok(())
+            })?;
+        } else {
+            self.transpose_blocks((reader.bytes(blocked)?, body), transpose::unshuffle_bits, wanted, team)?;
         }
         leftover.copy_from_slice(reader.bytes(leftover.len())?);
         Ok(len)
     }
 
-    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
+    fn encode(&self, src: &[u8], dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause> {
         let (size, block_bytes) = (self.element_size, self.block_elements * self.element_size);
         let blocked = self.blocked_bytes(src.len()).ok_or(Cause::Declined("it ends inside an element"))?;
-        let (blocks, leftover) = src.split_at(blocked);
-        let mut end = 0;
-        if self.compressor.is_some() {
+        let (body, leftover) = src.split_at(blocked);
+        let end = if let Some(compressor) = self.compressor {
             dst[..8].copy_from_slice(&(src.len() as u64).to_be_bytes());
             dst[8..HEADER_BYTES].copy_from_slice(&(block_bytes as u32).to_be_bytes());
-            end = HEADER_BYTES;
-        }
-        for block in blocks.chunks(block_bytes) {
-            let planes = work.planes.room(block.len())?;
-            let Some(compressor) = self.compressor else {
-                transpose::shuffle_bits(block, &mut dst[end..][..block.len()], size, planes);
-                end += block.len();
-                continue;
+            let encode = |block: &[u8], room: &mut [u8], work: &mut Workspace| {
+                let rows = work.block.room(block.len())?;
+                transpose::shuffle_bits(block, rows, size, work.planes.room(block.len())?);
+                match compressor {
+                    Compressor::Lz4 => lz4::compress(rows, room, 1),
+                    Compressor::Zstd { level } => work.codecs.zstd.compress(rows, room, level),
+                }
             };
-            let rows = work.block.room(block.len())?;
-            transpose::shuffle_bits(block, rows, size, planes);
-            let (prefix, room) = dst[end..].split_at_mut(4);
-            let len = match compressor {
-                Compressor::Lz4 => lz4::compress(rows, room, 1),
-                Compressor::Zstd { level } => work.codecs.zstd.compress(rows, room, level),
-            }?;
-            prefix.copy_from_slice(&(len as u32).to_be_bytes());
-            end += 4 + len;
-        }
+            HEADER_BYTES + blocks::encode(self, body, &mut dst[HEADER_BYTES..], block_bytes, team, encode)?
+        } else {
+            self.transpose_blocks((body, &mut dst[..blocked]), transpose::shuffle_bits, Wanted::ALL, team)?;
+            blocked
+        };
         dst[end..][..leftover.len()].copy_from_slice(leftover);
         Ok(end + leftover.len())
     }

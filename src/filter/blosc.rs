@@ -8,16 +8,20 @@
 //! We do this framing ourselves because c-blosc's own allocates on every call without checking the result, reads the
 //! environment, and would not share our transpositions and codec contexts.
 
-use super::codec::{Codecs, blosclz, lz4, snappy};
+use std::mem;
+
+use super::codec::{blosclz, lz4, snappy};
 use super::reader::{Reader, claim, whole_block};
 use super::scratch::Buffer;
-use super::{Cause, Filter, Workspace, transpose};
+use super::{Cause, Filter, NoHelpers, Team, Wanted, Workspace, blocks, deflate, transpose};
 
 const FORMAT_VERSION: u8 = 2;
 const STREAM_VERSION: u8 = 1;
 /// Smaller chunks are not compressed, and blocks are not split into smaller streams.
 const MIN_STREAM_BYTES: usize = 128;
 const MAX_STREAMS: usize = 16;
+/// The compressors may give up on a stream that comes this close to filling its room.
+const SLACK_BYTES: usize = 128;
 
 #[derive(Debug)]
 struct Blosc {
@@ -54,7 +58,7 @@ impl Filter for Blosc {
         len + len / 4 + 1024
     }
 
-    fn decode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
+    fn decode(&self, src: &[u8], dst: &mut [u8], wanted: Wanted<'_>, team: &mut Team<'_>) -> Result<usize, Cause> {
         let (header, frame) = Header::read(src)?;
         let dst = claim(dst, header.len)?;
         let mut offsets = Reader(&frame[Header::BYTES..]);
@@ -66,14 +70,23 @@ impl Filter for Blosc {
             return Ok(header.len);
         }
         let compressor = header.compressor()?;
-        for block in dst.chunks_mut(header.block_bytes) {
-            let streams = Reader(frame.get(offsets.le32()?..).ok_or(Cause::TRUNCATED)?);
-            header.decode_block(compressor, streams, block, work)?;
-        }
+        // Each zlib stream has a checksum, and the real filter verifies them all.
+        let wanted = if compressor == Compressor::Zlib { Wanted::ALL } else { wanted };
+        let (block_bytes, run_bytes) = (header.block_bytes, blocks::run_bytes(header.block_bytes));
+        let offsets = offsets.bytes(4 * header.len.div_ceil(block_bytes))?;
+        let runs = dst.chunks_mut(run_bytes).enumerate().map(|(index, run)| (index * run_bytes, run));
+        team.for_each(runs.filter(|(start, run)| wanted.touches(*start, run.len())), |(start, run), work| {
+            let mut offsets = Reader(&offsets[4 * (start / block_bytes)..]);
+            for block in run.chunks_mut(block_bytes) {
+                let streams = Reader(frame.get(offsets.le32()?..).ok_or(Cause::TRUNCATED)?);
+                header.decode_block(compressor, streams, block, work)?;
+            }
+            Ok(())
+        })?;
         Ok(header.len)
     }
 
-    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
+    fn encode(&self, src: &[u8], dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause> {
         if src.len() > i32::MAX as usize - Header::BYTES {
             return Err(Cause::TOO_LARGE);
         }
@@ -82,18 +95,30 @@ impl Filter for Blosc {
             return Err(Cause::NO_GAIN);
         }
         let header = self.header(src.len());
-        let mut end = Header::BYTES + 4 * src.len().div_ceil(header.block_bytes);
-        for (index, block) in src.chunks(header.block_bytes).enumerate() {
-            dst[Header::BYTES + 4 * index..][..4].copy_from_slice(&(end as u32).to_le_bytes());
-            let shuffled = header.shuffle(block, &mut work.block, &mut work.planes)?;
-            for stream in shuffled.chunks(header.stream_bytes(block.len())) {
-                let allowed = src.len().checked_sub(end + 4).ok_or(Cause::NO_GAIN)?;
-                let (prefix, room) = dst[end..].split_at_mut(4);
-                let len = self.encode_stream(stream, room, allowed, &header, &mut work.codecs)?;
-                prefix.copy_from_slice(&(len as u32).to_le_bytes());
-                end += 4 + len;
+        let blocks = src.chunks(header.block_bytes);
+        let start = Header::BYTES + 4 * blocks.len();
+        let (front, body) = dst.split_at_mut(start);
+        let offsets = front[Header::BYTES..].as_chunks_mut::<4>().0;
+        let allowed = src.len().checked_sub(start).ok_or(Cause::NO_GAIN)?;
+
+        let pieces = blocks.clone().enumerate().map(|piece| (piece, self.max_encoded(piece.1.len()) + 4 * MAX_STREAMS));
+        let encode = |(index, block), room: &mut [u8], work: &mut Workspace| {
+            Ok((self.encode_block(block, room, usize::MAX, &header, work)?, index))
+        };
+        let mut place = |at: usize, index: usize| offsets[index] = ((start + at) as u32).to_le_bytes();
+        let mut len = team.concatenate(pieces, body, encode, &mut place)?;
+        if len > allowed {
+            return Err(Cause::NO_GAIN);
+        }
+        if len + SLACK_BYTES > allowed {
+            // The real filter gives each block only the room that those before it have left, and so may decline.
+            len = 0;
+            for (index, block) in blocks.enumerate() {
+                place(len, index);
+                len += self.encode_block(block, &mut body[len..], allowed - len, &header, team.work)?;
             }
         }
+        let end = start + len;
         header.write(end, dst);
         Ok(end)
     }
@@ -149,6 +174,29 @@ impl Blosc {
         Header { stream_version: STREAM_VERSION, flags, element_size: size, len, block_bytes }
     }
 
+    /// Writes the streams of `block` to at most `allowed` bytes.
+    fn encode_block(
+        &self,
+        block: &[u8],
+        dst: &mut [u8],
+        allowed: usize,
+        header: &Header,
+        work: &mut Workspace,
+    ) -> Result<usize, Cause> {
+        // Taking the buffer out leaves the workspace free for the compressors.
+        let mut buffer = mem::take(&mut work.block);
+        let shuffled = header.shuffle(block, &mut buffer, &mut work.planes)?;
+        let outcome = shuffled.chunks(header.stream_bytes(block.len())).try_fold(0, |end, stream| {
+            let allowed = allowed.checked_sub(end + 4).ok_or(Cause::NO_GAIN)?;
+            let (prefix, room) = dst[end..].split_at_mut(4);
+            let len = self.encode_stream(stream, room, allowed, header, work)?;
+            prefix.copy_from_slice(&(len as u32).to_le_bytes());
+            Ok(end + 4 + len)
+        });
+        work.block = buffer;
+        outcome
+    }
+
     /// Compresses or copies `stream` to at most `allowed` bytes.
     fn encode_stream(
         &self,
@@ -156,7 +204,7 @@ impl Blosc {
         room: &mut [u8],
         allowed: usize,
         header: &Header,
-        codecs: &mut Codecs,
+        work: &mut Workspace,
     ) -> Result<usize, Cause> {
         let (level, limit) = (self.level.cast_signed(), allowed.min(stream.len()));
         let outcome = match self.compressor {
@@ -164,18 +212,18 @@ impl Blosc {
                 blosclz::compress(stream, &mut room[..limit], level, header.flags & Header::UNSPLIT == 0)
             }
             Compressor::Lz4 => lz4::compress(stream, &mut room[..limit], 10 - level),
-            Compressor::Lz4Hc => codecs.lz4_hard.compress(stream, &mut room[..limit], level),
+            Compressor::Lz4Hc => work.codecs.lz4_hard.compress(stream, &mut room[..limit], level),
             Compressor::Snappy => unreachable!("`can_encode` rules it out"),
             // libdeflate wants slack beyond what it will write.
-            Compressor::Zlib => codecs.zlib.compress(stream, room, self.level),
+            Compressor::Zlib => deflate::compress(stream, None, room, self.level, &mut Team::new(work, &NoHelpers)),
             Compressor::Zstd => {
-                codecs.zstd.compress(stream, &mut room[..limit], if level == 9 { 22 } else { 2 * level - 1 })
+                work.codecs.zstd.compress(stream, &mut room[..limit], if level == 9 { 22 } else { 2 * level - 1 })
             }
         };
         match outcome {
             Ok(len) if len < stream.len() && len <= allowed => Ok(len),
             Ok(_) | Err(Cause::Declined(_)) => {
-                room[..allowed].get_mut(..stream.len()).ok_or(Cause::NO_GAIN)?.copy_from_slice(stream);
+                room[..limit].get_mut(..stream.len()).ok_or(Cause::NO_GAIN)?.copy_from_slice(stream);
                 Ok(stream.len())
             }
             Err(cause) => Err(cause),

@@ -1,6 +1,9 @@
 //! A decoded chunk whose last unshuffle happens as it is copied out.
 
-use super::transpose;
+use super::{Team, transpose};
+
+/// A thread takes this much at a time of work that is as quick as copying.
+pub(super) const COPY_TASK_BYTES: usize = 256 << 10;
 
 /// A decoded chunk, borrowed from the stored bytes or from a [`Scratch`](super::Scratch).
 #[derive(Debug, Clone, Copy)]
@@ -36,6 +39,16 @@ impl<'a> Decoded<'a> {
         } else {
             self.copy_unaligned(byte_offset, dst);
         }
+    }
+
+    /// Fills `dst` with the whole chunk.
+    pub(super) fn copy_all(&self, dst: &mut [u8], team: &mut Team<'_>) {
+        let task_bytes = COPY_TASK_BYTES.next_multiple_of(self.element_size);
+        let outcome = team.for_each(dst.chunks_mut(task_bytes).enumerate(), |(index, part), _| {
+            self.copy_to(index * task_bytes, part);
+            Ok(())
+        });
+        outcome.expect("no task fails");
     }
 
     fn copy_unaligned(&self, offset: usize, dst: &mut [u8]) {

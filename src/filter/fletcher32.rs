@@ -1,6 +1,6 @@
 //! Fletcher32 (filter 3): the chunk, then its checksum in four little-endian bytes.
 
-use super::{Cause, Filter, Workspace};
+use super::{Cause, Filter, Team, Wanted};
 
 const SUM_BYTES: usize = 4;
 
@@ -17,13 +17,13 @@ impl Filter for Fletcher32 {
         len + SUM_BYTES
     }
 
-    fn decode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+    fn decode(&self, src: &[u8], dst: &mut [u8], _: Wanted<'_>, _: &mut Team<'_>) -> Result<usize, Cause> {
         let data = strip_sum(src, true)?;
         dst.get_mut(..data.len()).ok_or(Cause::Oversized)?.copy_from_slice(data);
         Ok(data.len())
     }
 
-    fn encode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+    fn encode(&self, src: &[u8], dst: &mut [u8], _: &mut Team<'_>) -> Result<usize, Cause> {
         dst[..src.len()].copy_from_slice(src);
         dst[src.len()..][..SUM_BYTES].copy_from_slice(&checksum(src).to_le_bytes());
         Ok(src.len() + SUM_BYTES)

@@ -5,7 +5,7 @@
 
 use super::codec::lz4;
 use super::reader::{Reader, claim, whole_block};
-use super::{Cause, Filter, Workspace};
+use super::{Cause, Filter, Team, Wanted, blocks};
 
 const HEADER_BYTES: usize = 12;
 const DEFAULT_BLOCK_BYTES: usize = 1 << 30;
@@ -32,42 +32,37 @@ impl Filter for Lz4 {
         len + len / 16 + 4 * len.div_ceil(self.block_bytes) + 1024
     }
 
-    fn decode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+    fn decode(&self, src: &[u8], dst: &mut [u8], wanted: Wanted<'_>, team: &mut Team<'_>) -> Result<usize, Cause> {
         let mut reader = Reader(src);
         let (len, block_bytes) = (reader.be64()?, reader.be32()?);
         if block_bytes == 0 {
             return Err(Cause::Damaged("its block size is zero"));
         }
-        for block in claim(dst, len)?.chunks_mut(block_bytes) {
-            let stored_len = reader.be32()?;
-            let stored = reader.bytes(stored_len)?;
-            if stored_len == block.len() {
+        blocks::decode(&mut reader, claim(dst, len)?, block_bytes, wanted, team, |stored, block, _| {
+            if stored.len() == block.len() {
                 block.copy_from_slice(stored);
-            } else {
-                whole_block(lz4::decompress(stored, block), block.len())?;
+                return Ok(());
             }
-        }
+            whole_block(lz4::decompress(stored, block), block.len())
+        })?;
         Ok(len)
     }
 
-    fn encode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+    fn encode(&self, src: &[u8], dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause> {
         if src.len() > i32::MAX as usize {
             return Err(Cause::TOO_LARGE);
         }
         let block_bytes = self.block_bytes.min(src.len());
         dst[..8].copy_from_slice(&(src.len() as u64).to_be_bytes());
         dst[8..HEADER_BYTES].copy_from_slice(&(block_bytes as u32).to_be_bytes());
-        let mut end = HEADER_BYTES;
-        for block in src.chunks(block_bytes) {
-            let (prefix, room) = dst[end..].split_at_mut(4);
+        let len = blocks::encode(self, src, &mut dst[HEADER_BYTES..], block_bytes, team, |block, room, _| {
             let len = lz4::compress(block, room, 1)?.min(block.len());
             if len == block.len() {
                 room[..len].copy_from_slice(block);
             }
-            prefix.copy_from_slice(&(len as u32).to_be_bytes());
-            end += 4 + len;
-        }
-        Ok(end)
+            Ok(len)
+        })?;
+        Ok(HEADER_BYTES + len)
     }
 
     fn can_encode(&self) -> bool {

@@ -1,7 +1,7 @@
 //! LZF (filter 32000): the chunk is one LZF stream. The parameters are only versions and a size hint.
 
 use super::codec::lzf;
-use super::{Cause, Filter, Workspace};
+use super::{Cause, Filter, Team, Wanted};
 
 #[derive(Debug)]
 struct Lzf;
@@ -16,12 +16,12 @@ impl Filter for Lzf {
         len + len / 8 + 64
     }
 
-    fn decode(&self, src: &[u8], dst: &mut [u8], _: &mut Workspace) -> Result<usize, Cause> {
+    fn decode(&self, src: &[u8], dst: &mut [u8], _: Wanted<'_>, _: &mut Team<'_>) -> Result<usize, Cause> {
         lzf::decompress(src, dst)
     }
 
-    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause> {
-        work.codecs.lzf.compress(src, dst)
+    fn encode(&self, src: &[u8], dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause> {
+        team.work.codecs.lzf.compress(src, dst)
     }
 
     fn encode_verbatim(&self, src: &[u8], dst: &mut [u8]) -> Option<usize> {

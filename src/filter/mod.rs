@@ -1,7 +1,8 @@
 //! HDF5's chunk filters, decoded and encoded without HDF5.
 //!
 //! Each filter's file holds its parameters and framing. The compressors that they share are in [`codec`], and the
-//! byte and bit transpositions in [`transpose`].
+//! byte and bit transpositions in [`transpose`]. A caller can lend [`Helpers`] to share one chunk, which changes no
+//! byte of the result.
 
 #![deny(unsafe_code)]
 
@@ -10,11 +11,15 @@ mod codec;
 #[allow(unsafe_code)]
 mod transpose;
 
+mod blocks;
+mod cuts;
 mod decoded;
 mod error;
 mod pipeline;
 mod reader;
 mod scratch;
+mod team;
+mod wanted;
 
 mod bitshuffle;
 mod blosc;
@@ -32,9 +37,12 @@ pub(crate) use decoded::Decoded;
 pub(crate) use error::{FilterError, Unsupported};
 pub(crate) use pipeline::{DecodeOptions, FilterSpec, Pipeline};
 pub(crate) use scratch::Scratch;
+pub(crate) use team::{Helpers, NoHelpers};
 
 use error::Cause;
 use scratch::Workspace;
+use team::Team;
+use wanted::Wanted;
 
 /// Every filter that we implement.
 const KINDS: &[Kind] = &[
@@ -60,11 +68,17 @@ trait Filter: std::fmt::Debug + Send + Sync {
     /// A generous bound on what any writer makes of `len` bytes.
     fn max_encoded(&self, len: usize) -> usize;
 
-    /// Decodes to the start of `dst` and returns the length. The rest of `dst` may be overwritten.
-    fn decode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause>;
+    /// Decodes to the start of `dst` and returns the length. The rest of `dst` may be overwritten, and bytes that are
+    /// not `wanted` may be left out.
+    fn decode(&self, src: &[u8], dst: &mut [u8], wanted: Wanted<'_>, team: &mut Team<'_>) -> Result<usize, Cause>;
 
     /// Encodes to the start of `dst`, which has the size that [`Self::encode_room`] asked for, and returns the length.
-    fn encode(&self, src: &[u8], dst: &mut [u8], work: &mut Workspace) -> Result<usize, Cause>;
+    fn encode(&self, src: &[u8], dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause>;
+
+    /// As [`Self::encode`], for input that the filter before has shuffled with elements of `size` bytes.
+    fn encode_shuffled(&self, src: &[u8], _size: usize, dst: &mut [u8], team: &mut Team<'_>) -> Result<usize, Cause> {
+        self.encode(src, dst, team)
+    }
 
     /// Frames `src` without compressing it, to more than its own length and at most [`Self::max_encoded`]. Every filter
     /// that declines input which does not shrink has such a form.
@@ -79,7 +93,8 @@ trait Filter: std::fmt::Debug + Send + Sync {
 
     /// The space to encode into, when the real filter would find its input in a buffer of `buffer_len` bytes.
     fn encode_room(&self, buffer_len: usize) -> usize {
-        self.max_encoded(buffer_len)
+        // Each piece of a chunk gets the room that a chunk of its size would.
+        self.max_encoded(buffer_len) + buffer_len / 8 + 4096
     }
 
     /// Whether the real filter leaves its output in a buffer as large as its input's. LZF's limit depends on that.

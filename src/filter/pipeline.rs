@@ -1,9 +1,10 @@
 //! Runs a dataset's filters over one chunk, in either direction.
 
 use std::mem;
+use std::ops::Range;
 
 use super::scratch::{Buffer, Workspace};
-use super::{Cause, Decoded, Filter, FilterError, KINDS, Scratch, Unsupported};
+use super::{Cause, Decoded, Filter, FilterError, Helpers, KINDS, NoHelpers, Scratch, Team, Unsupported, Wanted};
 
 /// One filter as a dataset's creation property list gives it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -115,7 +116,21 @@ impl Pipeline {
         options: DecodeOptions,
         scratch: &'a mut Scratch,
     ) -> Result<Decoded<'a>, FilterError> {
-        let decoded = self.run_decoders(stored, options, scratch, None)?;
+        self.decode_part(stored, options, None, scratch, &NoHelpers)
+    }
+
+    /// As [`Self::decode`], with `helpers`. If there are `ranges`, ascending and disjoint, the result holds arbitrary
+    /// bytes outside them: blocks that they do not touch are skipped, unless a checksum covers those.
+    pub(crate) fn decode_part<'a>(
+        &self,
+        stored: &'a [u8],
+        options: DecodeOptions,
+        ranges: Option<&[Range<usize>]>,
+        scratch: &'a mut Scratch,
+        helpers: &dyn Helpers,
+    ) -> Result<Decoded<'a>, FilterError> {
+        let (relay, work) = Relay::new(stored, scratch);
+        let decoded = self.run_decoders(relay, options, Wanted::new(ranges), &mut Team::new(work, helpers), None)?;
         Ok(decoded.expect("with no destination, the chunk stays in the scratch"))
     }
 
@@ -130,9 +145,23 @@ impl Pipeline {
         scratch: &mut Scratch,
         out: &mut [u8],
     ) -> Result<(), FilterError> {
+        self.decode_into_shared(stored, options, scratch, &NoHelpers, out)
+    }
+
+    /// As [`Self::decode_into`], with `helpers`.
+    pub(crate) fn decode_into_shared(
+        &self,
+        stored: &[u8],
+        options: DecodeOptions,
+        scratch: &mut Scratch,
+        helpers: &dyn Helpers,
+        out: &mut [u8],
+    ) -> Result<(), FilterError> {
         assert_eq!(out.len(), self.chunk_bytes);
-        if let Some(decoded) = self.run_decoders(stored, options, scratch, Some(out))? {
-            decoded.copy_to(0, out);
+        let (relay, work) = Relay::new(stored, scratch);
+        let team = &mut Team::new(work, helpers);
+        if let Some(decoded) = self.run_decoders(relay, options, Wanted::ALL, team, Some(out))? {
+            decoded.copy_all(out, team);
         }
         Ok(())
     }
@@ -140,12 +169,12 @@ impl Pipeline {
     /// Gives `None` if the last filter wrote the chunk to `out`.
     fn run_decoders<'a>(
         &self,
-        stored: &'a [u8],
+        mut relay: Relay<'a>,
         options: DecodeOptions,
-        scratch: &'a mut Scratch,
+        wanted: Wanted<'_>,
+        team: &mut Team<'_>,
         mut out: Option<&mut [u8]>,
     ) -> Result<Option<Decoded<'a>>, FilterError> {
-        let (mut relay, work) = Relay::new(stored, scratch);
         let mut stages = self.stages.iter().rev().filter(|stage| options.mask & stage.mask_bit == 0).peekable();
         let mut element_size = 1;
         // A wrong size is blamed on the last filter that could have changed it.
@@ -164,11 +193,17 @@ impl Pipeline {
             if let Some(len) = filter.decode_in_place(relay.bytes(), options.verify_checksums).map_err(fail)? {
                 relay.len = len;
             } else if is_last && let Some(out) = out.take() {
-                let len = filter.decode(relay.bytes(), out, work).map_err(fail)?;
+                let len = filter.decode(relay.bytes(), out, wanted, team).map_err(fail)?;
                 return self.check_size(len, blamed).map(|()| None);
             } else {
                 let room = if is_last { self.chunk_bytes } else { stage.max_decoded };
-                relay.pass(room, |src, dst| filter.decode(src, dst, work)).map_err(fail)?;
+                let mut later = stages.clone().map(|stage| stage.filter.shuffled_element_size());
+                let wanted = match (later.next(), later.next()) {
+                    (None, _) => wanted,
+                    (Some(Some(size)), None) => wanted.shuffled(size, self.chunk_bytes),
+                    _ => Wanted::ALL,
+                };
+                relay.pass(room, |src, dst| filter.decode(src, dst, wanted, team)).map_err(fail)?;
             }
         }
         self.check_size(relay.len, blamed)?;
@@ -189,20 +224,33 @@ impl Pipeline {
     /// # Panics
     /// If `plain` is not the size of a chunk, or the pipeline [cannot encode](Self::can_encode).
     pub(crate) fn encode(&self, plain: &[u8], scratch: &mut Scratch, out: &mut Vec<u8>) -> Result<u32, FilterError> {
+        self.encode_shared(plain, scratch, &NoHelpers, out)
+    }
+
+    /// As [`Self::encode`], to the same bytes, with `helpers`.
+    pub(crate) fn encode_shared(
+        &self,
+        plain: &[u8],
+        scratch: &mut Scratch,
+        helpers: &dyn Helpers,
+        out: &mut Vec<u8>,
+    ) -> Result<u32, FilterError> {
         assert_eq!(plain.len(), self.chunk_bytes);
         assert!(self.can_encode());
         let (mut relay, work) = Relay::new(plain, scratch);
+        let team = &mut Team::new(work, helpers);
         let mut mask = 0;
         // The size of the buffer in which HDF5 would hand the bytes to the next filter.
         let mut buffer_len = plain.len();
-        let mut saved = 0;
+        let (mut saved, mut element_size) = (0, 1);
         for stage in &self.stages {
             let (filter, src_len) = (&stage.filter, relay.len);
             let room = filter.encode_room(buffer_len);
             let outcome = relay.pass(room.max(filter.max_encoded(src_len)), |src, dst| {
-                let len = filter.encode(src, &mut dst[..room], work)?;
+                let len = filter.encode_shuffled(src, element_size, &mut dst[..room], team)?;
                 stage.avoid_skipped_size(src, dst, len, saved)
             });
+            element_size = filter.shuffled_element_size().unwrap_or(1);
             if stage.may_be_skipped() {
                 saved += src_len.cast_signed() - relay.len.cast_signed();
             }

@@ -1,5 +1,8 @@
 //! The memory that one thread reuses from chunk to chunk.
 
+use std::alloc::{Layout, alloc_zeroed};
+use std::ptr::NonNull;
+
 use super::Cause;
 use super::codec::Codecs;
 
@@ -42,8 +45,7 @@ impl Buffer {
         if self.0.len() < len {
             // Growing in place would copy contents that nobody needs.
             self.0 = Vec::new();
-            self.0.try_reserve_exact(len).map_err(|_| Cause::OutOfMemory)?;
-            self.0.resize(len, 0);
+            self.0 = zeros(len).ok_or(Cause::OutOfMemory)?;
         }
         Ok(&mut self.0[..len])
     }
@@ -56,5 +58,16 @@ impl Buffer {
         if self.0.capacity() > max_bytes {
             self.0 = Vec::new();
         }
+    }
+}
+
+/// Leaves fresh pages untouched, so that each costs only the thread that uses it, if any does.
+#[allow(unsafe_code)]
+fn zeros(len: usize) -> Option<Vec<u8>> {
+    let layout = Layout::array::<u8>(len).ok().filter(|layout| layout.size() > 0)?;
+    // SAFETY: the layout is not empty, and is that of a slice of `len` bytes, all of which are initialised.
+    unsafe {
+        let bytes = NonNull::slice_from_raw_parts(NonNull::new(alloc_zeroed(layout))?, len);
+        Some(Box::from_raw(bytes.as_ptr()).into_vec())
     }
 }

@@ -4,8 +4,8 @@ pub(super) mod blosclz;
 pub(super) mod lz4;
 pub(super) mod lzf;
 pub(super) mod snappy;
-mod zlib;
-mod zstd;
+pub(super) mod zlib;
+pub(super) mod zstd;
 
 use std::ffi::c_int;
 

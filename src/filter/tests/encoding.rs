@@ -83,39 +83,6 @@ fn encoding_does_not_depend_on_earlier_chunks() {
     }
 }
 
-fn zlib_len(src: &[u8], level: u32) -> usize {
-    let mut dst = vec![0; 2 * src.len() + 100];
-    let mut len = dst.len() as _;
-    // SAFETY: each pointer comes with the length of its slice.
-    let status = unsafe {
-        libz_sys::compress2(dst.as_mut_ptr(), &raw mut len, src.as_ptr(), src.len() as _, level.cast_signed())
-    };
-    assert_eq!(status, libz_sys::Z_OK);
-    len as usize
-}
-
-#[test]
-fn deflate_is_within_two_percent_of_zlib_at_every_level() {
-    let rng = &mut Rng::with_seed(5);
-    let inputs: [(&str, u32, Vec<u8>); 6] = [
-        ("zeros", 4, vec![0; 1 << 19]),
-        ("short ramp", 4, (0..2048_u16).flat_map(|index| f32::from(index).to_le_bytes()).collect()),
-        ("float ramp", 4, (0..16384_u16).flat_map(|index| f32::from(index).to_le_bytes()).collect()),
-        ("double ramp", 8, (0..8192).flat_map(|index| f64::from(index).to_le_bytes()).collect()),
-        ("integer ramp", 2, (0..32768_u16).flat_map(u16::to_le_bytes).collect()),
-        ("noisy level", 4, (0..17_000).flat_map(|_| (280.0 + f32::from(rng.u8(..)) / 64.0).to_le_bytes()).collect()),
-    ];
-    for (name, size, plain) in inputs {
-        for input in [encode(&[optional(SHUFFLE, &[size])], &plain).unwrap().0, plain] {
-            for level in 0..=9 {
-                let (ours, theirs) =
-                    (encode(&[optional(DEFLATE, &[level])], &input).unwrap().0.len(), zlib_len(&input, level));
-                assert!(ours * 100 <= theirs * 102, "{name} at level {level}: {ours} against {theirs}");
-            }
-        }
-    }
-}
-
 /// What c-blosc makes of `src` in `room` bytes; empty if that is too little.
 pub(super) fn c_blosc(src: &[u8], [size, level, shuffle]: [u32; 3], block_bytes: usize, room: usize) -> Vec<u8> {
     let mut dst = vec![0; room];

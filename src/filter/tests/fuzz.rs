@@ -43,16 +43,44 @@ fn random_case(rng: &mut Rng) -> (Vec<FilterSpec>, Vec<u8>) {
     let size = rng.choice([1, 2, 3, 4, 8, 16]).unwrap();
     let filters = every_filter(size);
     let specs = (0..rng.choice([1, 1, 2, 3]).unwrap()).map(|_| rng.choice(&filters).unwrap().clone()).collect();
-    let most = if rng.u8(..32) == 0 { 10_000 } else { 600 };
+    let most = match rng.u8(..32) {
+        0 => 10_000,
+        // Enough for several threads.
+        1 | 2 => 400_000 / size as usize,
+        _ => 600,
+    };
     let len = rng.usize(1..most) * size as usize;
     (specs, if rng.u8(..8) == 0 { noise(rng, len) } else { compressible(rng, len) })
 }
 
-/// Decoding may succeed or fail, but in one way by both routes, within the chunk and within the bound on memory.
-fn decode_anything(pipeline: &Pipeline, stored: &[u8], options: DecodeOptions, scratch: &mut Scratch, len: usize) {
-    if let Err(error) = decode_both_ways(pipeline, stored, options, scratch, len) {
-        assert_ne!(error.cause, Cause::OutOfMemory);
+/// Decoding may succeed or fail, but in one way by every route, within the chunk and within the bound on memory.
+fn decode_anything(
+    rng: &mut Rng,
+    pipeline: &Pipeline,
+    stored: &[u8],
+    options: DecodeOptions,
+    scratch: &mut Scratch,
+    len: usize,
+) {
+    let whole = decode_both_ways(pipeline, stored, options, scratch, len);
+    assert!(!whole.as_ref().is_err_and(|error| error.cause == Cause::OutOfMemory));
+
+    let mut out = vec![0; len];
+    let shared = pipeline.decode_into_shared(stored, options, scratch, &Threads::new(3), &mut out);
+    assert!(shared.map(|()| out) == whole, "{pipeline:?} decodes in another way with helpers");
+
+    // What the earlier routes left behind would hide a block that is skipped wrongly.
+    free_buffers(scratch);
+    let mut ends = [(); 4].map(|()| rng.usize(..=len));
+    ends.sort_unstable();
+    let ranges = [ends[0]..ends[1].min(ends[0] + 9), ends[2]..ends[3]];
+    let part = pipeline.decode_part(stored, options, Some(&ranges), scratch, &Threads::new(rng.usize(..3)));
+    if let Ok(whole) = whole {
+        let (part, mut out) = (part.unwrap(), vec![0; len]);
+        part.copy_to(0, &mut out);
+        assert!(ranges.iter().all(|range| out[range.clone()] == whole[range.clone()]), "{pipeline:?} in {ranges:?}");
     }
+
     let mut buffers = scratch.stages.iter().chain([&scratch.work.block, &scratch.work.planes]);
     assert!(buffers.all(|buffer| buffer.bytes().len() <= pipeline.max_stored_bytes()));
 }
@@ -79,13 +107,8 @@ fn mutated_chunks_are_decoded_or_refused_within_bounds() {
             (0..rng.u8(1..4)).for_each(|_| mutate(rng, &mut mutated, plain.len()));
             mutated.shrink_to_fit();
             let mask = if rng.u8(..16) == 0 { rng.u32(..) } else { mask };
-            decode_anything(
-                &pipeline,
-                &mutated,
-                DecodeOptions { mask, verify_checksums: rng.bool() },
-                scratch,
-                plain.len(),
-            );
+            let options = DecodeOptions { mask, verify_checksums: rng.bool() };
+            decode_anything(rng, &pipeline, &mutated, options, scratch, plain.len());
         }
     });
 }
@@ -107,10 +130,13 @@ fn mutated_parameters_are_refused_or_round_trip() {
         }
         let Ok(pipeline) = Pipeline::new(&specs, len) else { return };
         free_buffers(scratch);
-        decode_anything(&pipeline, &stored, DecodeOptions { mask, verify_checksums: true }, scratch, len);
+        decode_anything(rng, &pipeline, &stored, DecodeOptions { mask, verify_checksums: true }, scratch, len);
         if pipeline.can_encode() {
             let options =
                 DecodeOptions { mask: pipeline.encode(&plain, scratch, &mut stored).unwrap(), verify_checksums: true };
+            let mut shared = Vec::new();
+            let mask = pipeline.encode_shared(&plain, scratch, &Threads::new(3), &mut shared);
+            assert!(mask == Ok(options.mask) && shared == stored, "{specs:?} encodes in another way with helpers");
             assert!(decode_both_ways(&pipeline, &stored, options, scratch, len) == Ok(plain), "{specs:?}");
         }
     });

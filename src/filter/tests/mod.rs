@@ -4,10 +4,16 @@ mod encoding;
 mod framing;
 mod fuzz;
 mod round_trip;
+mod samples;
+mod sizes;
+mod splitting;
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use fastrand::Rng;
 
-use super::{Cause, DecodeOptions, FilterError, FilterSpec, Pipeline, Scratch};
+use super::{Cause, DecodeOptions, FilterError, FilterSpec, Helpers, Pipeline, Scratch};
 
 const DEFLATE: u32 = 1;
 const SHUFFLE: u32 = 2;
@@ -17,6 +23,38 @@ const BLOSC: u32 = 32001;
 const LZ4: u32 = 32004;
 const BITSHUFFLE: u32 = 32008;
 const ZSTD: u32 = 32015;
+
+/// Lends new threads, and lets them do all the work, so that their count of tasks is certain.
+struct Threads {
+    count: usize,
+    tasks: AtomicU64,
+}
+
+impl Threads {
+    fn new(count: usize) -> Self {
+        Self { count, tasks: 0.into() }
+    }
+
+    fn tasks(&self) -> u64 {
+        self.tasks.load(Relaxed)
+    }
+}
+
+impl Helpers for Threads {
+    fn available(&self) -> usize {
+        self.count
+    }
+
+    fn share(&self, count: usize, help: &(dyn Fn(&mut Scratch) -> u64 + Sync), own: &mut dyn FnMut()) {
+        assert!((1..=self.count).contains(&count));
+        std::thread::scope(|scope| {
+            for _ in 0..count {
+                scope.spawn(|| self.tasks.fetch_add(help(&mut Scratch::default()), Relaxed));
+            }
+        });
+        own();
+    }
+}
 
 fn optional(id: u32, params: &[u32]) -> FilterSpec {
     FilterSpec { id, optional: true, params: params.to_vec() }

@@ -6,6 +6,11 @@ use libdeflate_sys as sys;
 
 use crate::filter::Cause;
 
+pub(in crate::filter) fn adler32(bytes: &[u8]) -> u32 {
+    // SAFETY: the pointer comes with the length of its slice.
+    unsafe { sys::libdeflate_adler32(1, bytes.as_ptr().cast(), bytes.len()) }
+}
+
 pub(super) struct Decompressor(NonNull<sys::libdeflate_decompressor>);
 
 // SAFETY: the state is plain heap memory that only its owner reaches.
@@ -48,8 +53,10 @@ pub(super) struct Compressor {
 unsafe impl Send for Compressor {}
 
 impl Compressor {
-    /// The rough size of the state up to level 9.
-    pub(super) const BYTES: usize = 700 << 10;
+    /// The rough size of the state.
+    pub(super) fn bytes(&self) -> usize {
+        if self.level < 10 { 700 << 10 } else { 9 << 20 }
+    }
 
     pub(super) fn new(level: u32) -> Result<Self, Cause> {
         // SAFETY: the call has no preconditions.
@@ -61,7 +68,7 @@ impl Compressor {
         // SAFETY: the state is live and ours alone, and each pointer comes with the length of its slice.
         let len = unsafe {
             let (from, to) = (src.as_ptr().cast(), dst.as_mut_ptr().cast());
-            sys::libdeflate_zlib_compress(self.state.as_ptr(), from, src.len(), to, dst.len())
+            sys::libdeflate_deflate_compress(self.state.as_ptr(), from, src.len(), to, dst.len())
         };
         if len == 0 { Err(Cause::NO_GAIN) } else { Ok(len) }
     }

@@ -1,26 +1,33 @@
-//! zlib streams: through libdeflate, except where zlib itself is likely to make a smaller one.
-//!
-//! libdeflate compresses two to ten times as fast as zlib, mostly to the same size. The two parse differently, though,
-//! and it can lose 5% to 50% on short inputs, on ramps and on nearly constant data, and 5% at the highest levels. At
-//! levels 1 to 3 it can lose 12%, on data that no small sample tells apart.
+//! Deflate, through libdeflate and zlib: whole zlib streams to decompress, and the pieces of one to compress.
 
+mod join;
 mod libdeflate;
 mod reference;
 
+use std::ops::Range;
+
+pub(in crate::filter) use libdeflate::adler32;
+pub(in crate::filter) use reference::adler32_of_both;
+
 use crate::filter::Cause;
 
-/// For each of zlib's levels, the one at which libdeflate compresses as well, if there is one.
-const LIBDEFLATE_LEVELS: [Option<u32>; 10] =
-    [Some(0), None, None, None, Some(4), Some(5), Some(7), Some(8), None, None];
-/// Below this size, libdeflate often keeps planes of different character in one block with one code.
-const SHORT_BYTES: usize = 64 << 10;
-/// From this ratio on, a few different choices change the size by whole percents.
-const HIGH_RATIO: usize = 12;
+/// How far back a match can reach.
+pub(in crate::filter) const WINDOW: usize = 32 << 10;
+
+/// A compressor, and a level on its own scale.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::filter) enum Engine {
+    /// Each piece starts with an empty window.
+    Libdeflate(u32),
+    /// Each piece can refer to those before it.
+    Zlib(u32),
+}
 
 #[derive(Default)]
 pub(in crate::filter) struct Zlib {
     decompressor: Option<libdeflate::Decompressor>,
-    fast: Option<libdeflate::Compressor>,
+    /// The latest first. The chunks of one dataset use up to two levels.
+    fast: [Option<libdeflate::Compressor>; 2],
     reference: Option<reference::Compressor>,
 }
 
@@ -34,26 +41,32 @@ impl Zlib {
         .run(src, dst)
     }
 
-    /// Compresses about as well as zlib does at `level`, from 0 to 9.
-    pub(in crate::filter) fn compress(&mut self, src: &[u8], dst: &mut [u8], level: u32) -> Result<usize, Cause> {
-        let suits_libdeflate = level == 0 || (src.len() >= SHORT_BYTES && !is_regular(src));
-        let Some(fast_level) = LIBDEFLATE_LEVELS[level as usize].filter(|_| suits_libdeflate) else {
-            return self.reference(level)?.run(src, dst);
-        };
-        let len = self.fast(fast_level)?.run(src, dst)?;
-        if len <= src.len() / HIGH_RATIO
-            && let Some(rival) = dst[len..].get_mut(..len)
-            && let Ok(shorter) = self.reference(level)?.run(src, rival)
-        {
-            dst.copy_within(len..len + shorter, 0);
-            return Ok(shorter);
+    /// Compresses a `piece` of `src` to deflate blocks that end on a byte. Only the end of `src` ends the stream.
+    pub(in crate::filter) fn compress(
+        &mut self,
+        src: &[u8],
+        piece: Range<usize>,
+        dst: &mut [u8],
+        engine: Engine,
+    ) -> Result<usize, Cause> {
+        let (before, is_last) = (&src[piece.start.saturating_sub(WINDOW)..piece.start], piece.end == src.len());
+        match engine {
+            Engine::Zlib(level) => self.reference(level)?.run(before, &src[piece], dst, is_last),
+            Engine::Libdeflate(level) if is_last => self.fast(level)?.run(&src[piece], dst),
+            Engine::Libdeflate(level) => {
+                let room = dst.len().saturating_sub(join::GROWTH);
+                let len = self.fast(level)?.run(&src[piece], &mut dst[..room])?;
+                join::reopen(dst, len).ok_or(Cause::Damaged("the compressor made a stream that is not valid"))
+            }
         }
-        Ok(len)
     }
 
     fn fast(&mut self, level: u32) -> Result<&mut libdeflate::Compressor, Cause> {
-        self.fast.take_if(|compressor| compressor.level != level);
-        match &mut self.fast {
+        if self.fast[0].as_ref().is_some_and(|compressor| compressor.level != level) {
+            self.fast.swap(0, 1);
+            self.fast[0].take_if(|compressor| compressor.level != level);
+        }
+        match &mut self.fast[0] {
             Some(compressor) => Ok(compressor),
             empty => Ok(empty.insert(libdeflate::Compressor::new(level)?)),
         }
@@ -68,21 +81,9 @@ impl Zlib {
     }
 
     pub(super) fn trim(&mut self, max_bytes: usize) {
-        self.fast.take_if(|_| libdeflate::Compressor::BYTES > max_bytes);
+        for fast in &mut self.fast {
+            fast.take_if(|compressor| compressor.bytes() > max_bytes);
+        }
         self.reference.take_if(|_| reference::Compressor::BYTES > max_bytes);
     }
-}
-
-/// Whether nearly all of a sample of `src`, which is not short, is constant or a ramp, shuffled or not.
-fn is_regular(src: &[u8]) -> bool {
-    const SAMPLES: usize = 64;
-    /// The period, in words, of the lowest byte of a shuffled ramp.
-    const PERIOD: usize = 32;
-    let words = src.as_chunks().0;
-    let word = |index: usize| u64::from_le_bytes(words[index]);
-    let is_straight = |at, step| word(at - step).wrapping_add(word(at + step)) == word(at).wrapping_mul(2);
-    // An odd spacing avoids landing on the same column of every row.
-    let spacing = ((words.len() - 2 * PERIOD) / SAMPLES - 1) | 1;
-    let samples = (0..SAMPLES).map(|sample| PERIOD + spacing / 2 + sample * spacing);
-    samples.filter(|&at| !is_straight(at, 1) && !is_straight(at, PERIOD)).count() <= SAMPLES / 16
 }
