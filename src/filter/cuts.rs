@@ -97,6 +97,9 @@ fn lost_bytes(src: &[u8], cut: usize, piece_bytes: usize, spacing: Spacing) -> u
 
     let (mut hidden, mut visible) = (0_u64, 0_u64);
     for at in (cut.saturating_sub(spacing.window)..cut + reach).step_by(stride) {
+        if hidden == 0 && at + spacing.overlap >= cut {
+            break;
+        }
         let found = word(at);
         let [number @ 1..=u8::MAX, place] = table[slot(found)] else { continue };
         let own = cut + sites[usize::from(number) - 1] + usize::from(place);

@@ -74,8 +74,9 @@ pub(super) fn compress(
 fn spacing(engine: Engine, element_size: usize) -> Option<Spacing> {
     let (piece_bytes, element_size, overlap) = match engine {
         Engine::Libdeflate(0) => return None,
+        // Such a piece is mostly one block, which is joined to the next without being read again.
         Engine::Libdeflate(1) => (64 << 10, element_size, 0),
-        Engine::Libdeflate(_) => (256 << 10, element_size, 0),
+        Engine::Libdeflate(_) => (128 << 10, element_size, 0),
         // zlib gets what shrinks the most, where each block's header shows.
         Engine::Zlib(_) => (1 << 20, 1, zlib::WINDOW),
     };
