@@ -152,6 +152,10 @@ impl Filter for Bitshuffle {
         self.compressor.is_some()
     }
 
+    fn has_blocks(&self) -> bool {
+        true
+    }
+
     fn can_encode(&self) -> bool {
         self.can_encode
     }

@@ -139,6 +139,10 @@ impl Filter for Blosc {
         true
     }
 
+    fn has_blocks(&self) -> bool {
+        true
+    }
+
     fn can_encode(&self) -> bool {
         // Google's Snappy is C++, and the `snap` crate's streams are up to 8% larger than its.
         self.compressor != Compressor::Snappy

@@ -65,6 +65,10 @@ impl Filter for Lz4 {
         Ok(HEADER_BYTES + len)
     }
 
+    fn has_blocks(&self) -> bool {
+        true
+    }
+
     fn can_encode(&self) -> bool {
         !self.has_unknown_params
     }

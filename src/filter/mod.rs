@@ -112,6 +112,11 @@ trait Filter: std::fmt::Debug + Send + Sync {
         false
     }
 
+    /// Whether [`Self::decode`] saves work on bytes that are not wanted.
+    fn has_blocks(&self) -> bool {
+        false
+    }
+
     /// The decoded length, if the decoded bytes are simply the start of `src`. [`Self::decode`] is then not called.
     fn decode_in_place(&self, _src: &[u8], _verify_checksums: bool) -> Result<Option<usize>, Cause> {
         Ok(None)

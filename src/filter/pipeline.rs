@@ -104,6 +104,11 @@ impl Pipeline {
         self.stages.iter().any(|stage| stage.filter.depends_on_build())
     }
 
+    /// Whether [`Self::decode_part`] can gain from being given ranges.
+    pub(crate) fn skips_blocks(&self) -> bool {
+        self.stages.iter().any(|stage| stage.filter.has_blocks())
+    }
+
     /// A generous bound on what any writer stores for one chunk.
     pub(crate) fn max_stored_bytes(&self) -> usize {
         self.max_stored_bytes
@@ -139,17 +144,6 @@ impl Pipeline {
     /// # Panics
     /// If `out` is not the size of a chunk.
     pub(crate) fn decode_into(
-        &self,
-        stored: &[u8],
-        options: DecodeOptions,
-        scratch: &mut Scratch,
-        out: &mut [u8],
-    ) -> Result<(), FilterError> {
-        self.decode_into_shared(stored, options, scratch, &NoHelpers, out)
-    }
-
-    /// As [`Self::decode_into`], with `helpers`.
-    pub(crate) fn decode_into_shared(
         &self,
         stored: &[u8],
         options: DecodeOptions,
@@ -219,16 +213,12 @@ impl Pipeline {
         Err(FilterError { filter, cause })
     }
 
-    /// Replaces the contents of `out` with the encoded chunk, and returns its filter mask.
+    /// Replaces the contents of `out` with the encoded chunk, and returns its filter mask. The bytes are the same
+    /// whatever `helpers` there are.
     ///
     /// # Panics
     /// If `plain` is not the size of a chunk, or the pipeline [cannot encode](Self::can_encode).
-    pub(crate) fn encode(&self, plain: &[u8], scratch: &mut Scratch, out: &mut Vec<u8>) -> Result<u32, FilterError> {
-        self.encode_shared(plain, scratch, &NoHelpers, out)
-    }
-
-    /// As [`Self::encode`], to the same bytes, with `helpers`.
-    pub(crate) fn encode_shared(
+    pub(crate) fn encode(
         &self,
         plain: &[u8],
         scratch: &mut Scratch,

@@ -1,12 +1,13 @@
-//! Reads of filtered chunks: load, decode and scatter, each chunk on one thread.
+//! Reads of filtered chunks: load, decode and scatter. Spare threads help to load and decode.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::cache::{self, CacheAccess, CacheAdmission, Digest, Slot};
 use super::executor::Workspace;
+use super::moves::Move;
 use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, Stored, TransferError};
-use crate::filter::{Decoded, Scratch};
+use crate::filter::{Decoded, Helpers, Scratch};
 use crate::io::{Buffer, File, Read};
 
 /// Decoding a byte takes at least as long as copying this many.
@@ -16,6 +17,8 @@ const GROUP_BYTES: usize = 1 << 20;
 const GROUP_CHUNKS: usize = 128;
 /// Shorter runs are quicker to copy from a chunk that was unshuffled as a whole.
 const SHORTEST_FUSED_RUN: u64 = 128;
+/// Filters rarely have blocks that fit a shorter gap between selected elements.
+const SHORTEST_SKIP: usize = 8 << 10;
 /// A read of whole chunks is taken for a part of a loop that returns to them only if it is no larger than this.
 const LARGEST_REPEATED_READ: u64 = 32 << 20;
 
@@ -171,13 +174,23 @@ impl Decoding {
                 }
             }
             // SAFETY: the reads fill the staging buffer from its start, one after another.
-            unsafe { self.executor.read(reader, file, &mut lists.reads) }?;
+            unsafe {
+                if self.helpers().available() > 0 {
+                    self.executor.read_shared(reader, file, &mut lists.reads)?;
+                } else {
+                    self.executor.read(reader, file, &mut lists.reads)?;
+                }
+            }
             for Loading { tile, stored, staged_at, slot } in group.drain(..) {
                 let bytes = &staging[staged_at..][..stored.size as usize];
                 self.deliver(tile, (bytes, stored.mask), slot.as_deref(), filters, chunk)?;
             }
         }
         Ok(())
+    }
+
+    fn helpers(&self) -> impl Helpers {
+        self.executor.helpers_for(self.plan.tiles())
     }
 
     /// Decodes one chunk, and gives the user the selected part.
@@ -192,11 +205,12 @@ impl Decoding {
         let (plan, id, pipeline) = (&self.plan, self.plan.chunk(tile), &self.codec.pipeline);
         let options = self.codec.options(&plan.grid, id, mask);
         let damaged = |error| self.codec.failure(&plan.grid, id, (bytes, mask), error);
+        let helpers = &self.helpers();
         let count = || self.executor.statistics.chunks_decoded.add(1);
         if let Some(slot) = slot {
             let chunk = slot.get_or_decode(Digest::of(bytes, mask), |chunk| {
                 count();
-                pipeline.decode_into(bytes, options, filters, chunk.reset(plan.tile_bytes())?).map_err(damaged)
+                pipeline.decode_into(bytes, options, filters, helpers, chunk.reset(plan.tile_bytes())?).map_err(damaged)
             })?;
             if let Some(chunk) = chunk {
                 self.cache.confirm(slot);
@@ -210,9 +224,39 @@ impl Decoding {
         if let Some(start) = plan.tile_in_memory(tile) {
             // SAFETY: these bytes are selected memory, which only this thread touches and nothing reads before writing.
             let target = unsafe { std::slice::from_raw_parts_mut(start, plan.tile_bytes()) };
-            return pipeline.decode_into(bytes, options, filters, target).map_err(damaged);
+            return pipeline.decode_into(bytes, options, filters, helpers, target).map_err(damaged);
         }
-        self.scatter(tile, &pipeline.decode(bytes, options, filters).map_err(damaged)?, spare)
+        let ranges = pipeline.skips_blocks().then(|| self.selected_ranges(tile)).flatten();
+        let decoded = pipeline.decode_part(bytes, options, ranges.as_deref(), filters, helpers).map_err(damaged)?;
+        self.scatter(tile, &decoded, spare)
+    }
+
+    /// Ascending ranges of a chunk's bytes that hold its selected elements, or `None` if that is not worth knowing.
+    fn selected_ranges(&self, tile: u64) -> Option<Vec<Range<usize>>> {
+        let plan = &self.plan;
+        let selected_bytes = (plan.selected_in(tile) * plan.sizes.stored) as usize;
+        if plan.tile_bytes().saturating_sub(selected_bytes) < 4 * SHORTEST_SKIP {
+            return None;
+        }
+        let (mut ranges, mut ascends) = (Vec::<Range<usize>>::new(), true);
+        let mut add = |each: &Move| {
+            let (start, end) = (each.stored as usize, each.stored_end(plan.sizes) as usize);
+            match ranges.last_mut() {
+                Some(last) if start < last.end + SHORTEST_SKIP => {
+                    ascends &= start >= last.start;
+                    last.end = last.end.max(end);
+                }
+                _ => ranges.push(start..end),
+            }
+        };
+        plan.moves(tile, &mut |each| {
+            if each.gap(plan.sizes) < SHORTEST_SKIP as u64 {
+                add(&each);
+            } else {
+                (0..each.count).for_each(|run| add(&each.runs(run..run + 1)));
+            }
+        });
+        ascends.then_some(ranges)
     }
 
     fn scatter(&self, tile: u64, decoded: &Decoded<'_>, spare: &mut Buffer) -> Result<(), TransferError> {

@@ -1,10 +1,11 @@
-//! Makes whole chunks for HDF5 to store: gathers, converts and encodes each on one thread.
+//! Makes whole chunks for HDF5 to store: gathers, converts and encodes each. Spare threads help to encode.
 
 use std::sync::{Arc, Mutex};
 
 use super::decode::DECODING_COST;
 use super::executor::Workspace;
 use super::{Codec, Executor, Fill, Plan, TransferError};
+use crate::filter::{Helpers, NoHelpers, Scratch};
 use crate::io::{Buffer, lock};
 
 /// What a chunk holds before the user's elements go in.
@@ -53,8 +54,9 @@ impl Encoding {
     pub(crate) fn run(&self, pieces: &mut [Piece], meanwhile: impl FnOnce()) -> Result<(), TransferError> {
         let cost = self.plan.tile_bytes() as u64 * if self.codec.is_some() { 4 * DECODING_COST } else { 1 };
         let pieces: Vec<_> = pieces.iter_mut().map(Mutex::new).collect();
+        let helpers = self.executor.helpers_for(pieces.len() as u64);
         self.executor.for_each(pieces.len() as u64, cost, meanwhile, &|workspace, mut places| {
-            places.try_for_each(|place| self.complete(&mut lock(&pieces[place as usize]), workspace))
+            places.try_for_each(|place| self.complete(&mut lock(&pieces[place as usize]), workspace, &helpers))
         })
     }
 
@@ -70,7 +72,7 @@ impl Encoding {
     /// A chunk in its stored form, with the filters undone.
     pub(crate) fn unfiltered(&self, tile: u64, stored: (&[u8], u32)) -> Result<Buffer, TransferError> {
         let mut chunk = Buffer::default();
-        self.decode(tile, stored, &mut crate::filter::Scratch::default(), &mut chunk).map(|()| chunk)
+        self.decode(tile, stored, &mut Scratch::default(), &NoHelpers, &mut chunk).map(|()| chunk)
     }
 
     fn in_user_buffer(&self, tile: u64) -> Option<&[u8]> {
@@ -82,7 +84,8 @@ impl Encoding {
         &self,
         tile: u64,
         (stored, mask): (&[u8], u32),
-        filters: &mut crate::filter::Scratch,
+        filters: &mut Scratch,
+        helpers: &dyn Helpers,
         chunk: &mut Buffer,
     ) -> Result<(), TransferError> {
         let (grid, id) = (&self.plan.grid, self.plan.chunk(tile));
@@ -93,7 +96,7 @@ impl Encoding {
         };
         codec
             .pipeline
-            .decode_into(stored, codec.options(grid, id, mask), filters, chunk)
+            .decode_into(stored, codec.options(grid, id, mask), filters, helpers, chunk)
             .map_err(|error| codec.failure(grid, id, (stored, mask), error))
     }
 
@@ -101,6 +104,7 @@ impl Encoding {
         &self,
         piece: &mut Piece,
         Workspace { chunk, filters, .. }: &mut Workspace,
+        helpers: &dyn Helpers,
     ) -> Result<(), TransferError> {
         let (plan, id) = (&self.plan, self.plan.chunk(piece.tile));
         let codec = self.codec.as_ref().filter(|codec| !codec.skips(&plan.grid, id));
@@ -109,7 +113,7 @@ impl Encoding {
             match piece.base {
                 Base::Irrelevant => drop(chunk.reset(plan.tile_bytes())?),
                 Base::Fill => self.fill.repeat_over(chunk.reset(plan.tile_bytes())?),
-                Base::Stored(mask) => self.decode(piece.tile, (&piece.bytes, mask), filters, chunk)?,
+                Base::Stored(mask) => self.decode(piece.tile, (&piece.bytes, mask), filters, helpers, chunk)?,
                 Base::Plain => std::mem::swap(chunk, &mut piece.bytes),
             }
             plan.gather(piece.tile, chunk);
@@ -117,7 +121,7 @@ impl Encoding {
         (piece.mask, piece.result) = match (codec, whole) {
             (Some(codec), _) => {
                 self.executor.statistics.chunks_encoded.add(1);
-                let mask = codec.pipeline.encode(whole.unwrap_or(chunk), filters, &mut piece.encoded);
+                let mask = codec.pipeline.encode(whole.unwrap_or(chunk), filters, helpers, &mut piece.encoded);
                 (mask.map_err(|error| plan.grid.fault(id, error))?, Outcome::Encoded)
             }
             (None, Some(_)) => (0, Outcome::UserBuffer),

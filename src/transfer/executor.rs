@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
 use super::TransferError;
 use super::batch::Lists;
 use super::shares::Shares;
-use crate::filter::Scratch;
+use crate::filter::{Helpers, Scratch};
 use crate::io::fork::PerProcess;
 use crate::io::{Buffer, File, Mapping, Read, Reader, lock, pool, usable_cpus};
 use crate::settings::{IoMode, Settings};
@@ -22,6 +22,8 @@ const LARGEST_TASK: u64 = 8 << 20;
 const LARGEST_BATCH_SHARE: u64 = 16 << 20;
 /// What the threads of one transfer may use for whole chunks, unless one thread needs more.
 const WORKING_BYTES: u64 = 2 << 30;
+/// What a thread takes at a time of one long read.
+const READ_SHARE: usize = 256 << 10;
 /// An idle thread keeps no buffer larger than this.
 const KEPT_BYTES: usize = 32 << 20;
 
@@ -51,11 +53,45 @@ fn idle_workspaces() -> &'static Mutex<Vec<Workspace>> {
 pub(crate) struct Executor {
     pub(crate) settings: Settings,
     pub(crate) statistics: &'static Statistics,
+    /// The threads that may work on parts of chunks. [`Self::for_chunks_of`] can leave fewer to hold whole ones.
+    all_threads: usize,
+}
+
+/// The workers that may help with each chunk of a transfer.
+#[derive(Clone, Copy)]
+pub(super) struct ChunkHelpers<'a> {
+    executor: &'a Executor,
+    available: usize,
+}
+
+impl Helpers for ChunkHelpers<'_> {
+    fn available(&self) -> usize {
+        self.available
+    }
+
+    fn share(&self, count: usize, help: &(dyn Fn(&mut Scratch) -> u64 + Sync), own: &mut dyn FnMut()) {
+        let executor = self.executor;
+        let help =
+            || executor.statistics.worker_tasks.add(executor.with_workspace(|workspace| help(&mut workspace.filters)));
+        pool::share(count, &help, own);
+    }
 }
 
 type Task<'a> = dyn Fn(&mut Workspace, Range<u64>) -> Result<(), TransferError> + Sync + 'a;
 
 impl Executor {
+    pub(crate) fn new(settings: Settings, statistics: &'static Statistics) -> Self {
+        Self { settings, statistics, all_threads: settings.threads() }
+    }
+
+    /// Helpers for each of `chunks` that are worked on at once: none, if those keep every thread busy.
+    ///
+    /// Each chunk may ask for all the workers, and gets those that are free.
+    pub(super) fn helpers_for(&self, chunks: u64) -> ChunkHelpers<'_> {
+        let busy = chunks.min(self.settings.threads() as u64) as usize;
+        ChunkHelpers { executor: self, available: if busy < self.all_threads { self.all_threads - 1 } else { 0 } }
+    }
+
     /// Runs `task` on ranges that together make up `0..items`, until one fails. Each item costs about `cost`.
     ///
     /// The caller runs `meanwhile` first, and then joins in.
@@ -124,7 +160,7 @@ impl Executor {
         workspace.chunk.trim(KEPT_BYTES);
         workspace.filters.trim(KEPT_BYTES);
         let mut idle = lock(idle_workspaces());
-        if idle.len() < self.settings.threads().max(2 * usable_cpus()) {
+        if idle.len() < self.all_threads.max(2 * usable_cpus()) {
             idle.push(workspace);
         }
         result
@@ -143,5 +179,33 @@ impl Executor {
         });
         reads.clear();
         result
+    }
+
+    /// As [`Self::read`], but if there is one long read, threads share it.
+    ///
+    /// # Safety
+    /// As for [`Reader::read_all`].
+    pub(super) unsafe fn read_shared(
+        &self,
+        reader: &mut Reader,
+        file: File,
+        reads: &mut Vec<Read>,
+    ) -> Result<(), TransferError> {
+        let (offset, into, len) = match reads[..] {
+            [Read { offset, into, len }] if len >= 4 * READ_SHARE => (offset, into, len),
+            // SAFETY: the caller's promise.
+            _ => return Ok(unsafe { self.read(reader, file, reads) }?),
+        };
+        reads.clear();
+        let (into, mut everyone) = (AtomicPtr::new(into), *self);
+        everyone.settings.nthreads = self.all_threads;
+        everyone.for_each(len.div_ceil(READ_SHARE) as u64, READ_SHARE as u64, || {}, &|workspace, shares| {
+            let (start, end) = (shares.start as usize * READ_SHARE, len.min(shares.end as usize * READ_SHARE));
+            let Workspace { reader, lists, .. } = workspace;
+            let into = into.load(Relaxed).wrapping_add(start);
+            lists.reads.push(Read { offset: offset + start as u64, into, len: end - start });
+            // SAFETY: this is a part of the caller's read that no other thread has.
+            Ok(unsafe { self.read(reader, file, &mut lists.reads) }?)
+        })
     }
 }

@@ -37,7 +37,7 @@ fn chunk_is_never_as_long_as_with_its_filters_skipped() {
         for _ in 0..2000 {
             let (mut plain, start) = (noise(rng, LEN), rng.usize(..LEN - 80));
             plain[start..][..rng.usize(10..60)].fill(0);
-            let mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+            let mask = pipeline.encode(&plain, scratch, &NoHelpers, &mut stored).unwrap();
             assert_eq!(stored.len() == skipped_len, mask == all_skipped, "{specs:?} with mask {mask}");
             longer += usize::from(stored.len() > skipped_len);
             let options = DecodeOptions { mask, verify_checksums: true };
@@ -77,7 +77,7 @@ fn encoding_does_not_depend_on_earlier_chunks() {
         let specs = [spec];
         for len in [40_000, 3000, 3000, 40_000] {
             let (plain, mut stored) = (compressible(rng, len), Vec::new());
-            let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &mut stored).unwrap();
+            let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &NoHelpers, &mut stored).unwrap();
             assert!(encode(&specs, &plain) == Ok((stored, mask)), "{specs:?}");
         }
     }

@@ -66,7 +66,7 @@ fn decode_anything(
     assert!(!whole.as_ref().is_err_and(|error| error.cause == Cause::OutOfMemory));
 
     let mut out = vec![0; len];
-    let shared = pipeline.decode_into_shared(stored, options, scratch, &Threads::new(3), &mut out);
+    let shared = pipeline.decode_into(stored, options, scratch, &Threads::new(3), &mut out);
     assert!(shared.map(|()| out) == whole, "{pipeline:?} decodes in another way with helpers");
 
     // What the earlier routes left behind would hide a block that is skipped wrongly.
@@ -96,7 +96,7 @@ fn mutated_chunks_are_decoded_or_refused_within_bounds() {
     for_each_round(|rng, scratch| {
         let (specs, plain) = random_case(rng);
         let (mut pipeline, mut stored) = (Pipeline::new(&specs, plain.len()).unwrap(), Vec::new());
-        let mut mask = pipeline.encode(&plain, scratch, &mut stored).unwrap();
+        let mut mask = pipeline.encode(&plain, scratch, &NoHelpers, &mut stored).unwrap();
         if rng.u8(..16) == 0 {
             let (spec, chunk) = blosc_snappy(&plain);
             (pipeline, stored, mask) = (Pipeline::new(&[spec], plain.len()).unwrap(), chunk, 0);
@@ -118,7 +118,7 @@ fn mutated_parameters_are_refused_or_round_trip() {
     for_each_round(|rng, scratch| {
         let (mut specs, plain) = random_case(rng);
         let (mut stored, len) = (Vec::new(), plain.len());
-        let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &mut stored).unwrap();
+        let mask = Pipeline::new(&specs, len).unwrap().encode(&plain, scratch, &NoHelpers, &mut stored).unwrap();
         for _ in 0..rng.u8(1..4) {
             let (index, value) = (rng.usize(..specs.len()), edgy(rng, len));
             let params = &mut specs[index].params;
@@ -132,10 +132,12 @@ fn mutated_parameters_are_refused_or_round_trip() {
         free_buffers(scratch);
         decode_anything(rng, &pipeline, &stored, DecodeOptions { mask, verify_checksums: true }, scratch, len);
         if pipeline.can_encode() {
-            let options =
-                DecodeOptions { mask: pipeline.encode(&plain, scratch, &mut stored).unwrap(), verify_checksums: true };
+            let options = DecodeOptions {
+                mask: pipeline.encode(&plain, scratch, &NoHelpers, &mut stored).unwrap(),
+                verify_checksums: true,
+            };
             let mut shared = Vec::new();
-            let mask = pipeline.encode_shared(&plain, scratch, &Threads::new(3), &mut shared);
+            let mask = pipeline.encode(&plain, scratch, &Threads::new(3), &mut shared);
             assert!(mask == Ok(options.mask) && shared == stored, "{specs:?} encodes in another way with helpers");
             assert!(decode_both_ways(&pipeline, &stored, options, scratch, len) == Ok(plain), "{specs:?}");
         }

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use fastrand::Rng;
 
-use super::{Cause, DecodeOptions, FilterError, FilterSpec, Helpers, Pipeline, Scratch};
+use super::{Cause, DecodeOptions, FilterError, FilterSpec, Helpers, NoHelpers, Pipeline, Scratch};
 
 const DEFLATE: u32 = 1;
 const SHUFFLE: u32 = 2;
@@ -119,7 +119,8 @@ fn compressible(rng: &mut Rng, len: usize) -> Vec<u8> {
 /// The stored bytes and the filter mask.
 fn encode(specs: &[FilterSpec], plain: &[u8]) -> Result<(Vec<u8>, u32), FilterError> {
     let mut stored = Vec::new();
-    let mask = Pipeline::new(specs, plain.len()).unwrap().encode(plain, &mut Scratch::default(), &mut stored)?;
+    let mask =
+        Pipeline::new(specs, plain.len()).unwrap().encode(plain, &mut Scratch::default(), &NoHelpers, &mut stored)?;
     Ok((stored, mask))
 }
 
@@ -138,7 +139,7 @@ fn decode_both_ways(
 ) -> Result<Vec<u8>, FilterError> {
     const FENCE: [u8; 64] = [0xA5; 64];
     let mut fenced = vec![0xA5; len + 2 * FENCE.len()];
-    let outcome = pipeline.decode_into(stored, options, scratch, &mut fenced[FENCE.len()..][..len]);
+    let outcome = pipeline.decode_into(stored, options, scratch, &NoHelpers, &mut fenced[FENCE.len()..][..len]);
     assert!(fenced.starts_with(&FENCE) && fenced.ends_with(&FENCE), "{pipeline:?} wrote outside the chunk");
     let copied = pipeline.decode(stored, options, scratch).map(|decoded| {
         let mut plain = vec![0; len];

@@ -6,7 +6,7 @@ use super::*;
 fn round_trip(specs: &[FilterSpec], plain: &[u8], scratch: &mut Scratch) -> u32 {
     let pipeline = Pipeline::new(specs, plain.len()).unwrap();
     let mut stored = vec![1, 2, 3];
-    let mask = pipeline.encode(plain, scratch, &mut stored).unwrap();
+    let mask = pipeline.encode(plain, scratch, &NoHelpers, &mut stored).unwrap();
     assert!(stored.len() <= pipeline.max_stored_bytes());
     let options = DecodeOptions { mask, verify_checksums: true };
     let decoded = decode_both_ways(&pipeline, &stored, options, scratch, plain.len());
@@ -99,6 +99,8 @@ fn pipelines_are_shared_and_scratch_moves_between_threads() {
     let specs = [optional(ZSTD, &[])];
     let (pipeline, mut scratch) = (&Pipeline::new(&specs, plain.len()).unwrap(), Scratch::default());
     let mut stored = Vec::new();
-    std::thread::scope(|scope| drop(scope.spawn(|| pipeline.encode(&plain, &mut scratch, &mut stored).unwrap())));
+    std::thread::scope(|scope| {
+        drop(scope.spawn(|| pipeline.encode(&plain, &mut scratch, &NoHelpers, &mut stored).unwrap()));
+    });
     assert_eq!(decode(&specs, &stored, plain.len()).unwrap(), plain);
 }

@@ -34,10 +34,10 @@ fn shared_round_trip(specs: &[FilterSpec], plain: &[u8]) -> (u64, u64) {
     let (alone, mut stored) = (encode(specs, plain).unwrap(), Vec::new());
     let tasks = [2, 15].map(|count| {
         let (encoders, decoders) = (Threads::new(count), Threads::new(count));
-        let mask = pipeline.encode_shared(plain, scratch, &encoders, &mut stored).unwrap();
+        let mask = pipeline.encode(plain, scratch, &encoders, &mut stored).unwrap();
         assert!((&stored, mask) == (&alone.0, alone.1), "{specs:?} with {count} helpers");
         let (mut out, options) = (vec![0; plain.len()], DecodeOptions { mask, ..CHECKED });
-        pipeline.decode_into_shared(&stored, options, scratch, &decoders, &mut out).unwrap();
+        pipeline.decode_into(&stored, options, scratch, &decoders, &mut out).unwrap();
         assert!(out == plain, "{specs:?} with {count} helpers");
         (encoders.tasks(), decoders.tasks())
     });

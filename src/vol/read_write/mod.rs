@@ -117,8 +117,8 @@ impl Operation {
             native: unsafe { handle.native_dataset(self.dxpl) }?,
             attachment: &handle.attachment,
             catalog: &connector.handles.catalog,
-            executor: Executor { settings: handle.context.settings, statistics: &connector.statistics },
             is_in_callback: !self.call.guard.as_ref().is_some_and(Guard::is_outermost),
+            executor: Executor::new(handle.context.settings, &connector.statistics),
         })
     }
 
