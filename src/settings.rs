@@ -50,6 +50,7 @@ pub(crate) struct Settings {
     pub(crate) route: Route,
     pub(crate) io: IoMode,
     pub(crate) flush: Flush,
+    pub(crate) read_ahead: bool,
     pub(crate) check: bool,
 }
 
@@ -71,6 +72,7 @@ impl Default for Settings {
             route: Route::Auto,
             io: IoMode::Auto,
             flush: Flush::Native,
+            read_ahead: true,
             check: false,
         }
     }
@@ -92,8 +94,20 @@ pub(crate) enum SettingError {
     Name(String),
 }
 
-const NAMES: [&str; 11] =
-    ["NTHREADS", "NO_TPOOL", "MAX_NELMTS", "NSTEPS", "ROUTE", "IO", "FLUSH", "CACHE_BYTES", "CHECK", "LOG", "STATS"];
+const NAMES: [&str; 12] = [
+    "NTHREADS",
+    "NO_TPOOL",
+    "MAX_NELMTS",
+    "NSTEPS",
+    "ROUTE",
+    "IO",
+    "FLUSH",
+    "READ_AHEAD",
+    "CACHE_BYTES",
+    "CHECK",
+    "LOG",
+    "STATS",
+];
 
 /// Settings as text, each known to be valid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -162,6 +176,7 @@ fn apply(
             settings.nthreads = threads.ok_or_else(|| bad("a number from 1 to 1024, or auto"))? as usize;
         }
         "NO_TPOOL" => settings.no_tpool = switch(&word).ok_or_else(|| bad(SWITCH))?,
+        "READ_AHEAD" => settings.read_ahead = switch(&word).ok_or_else(|| bad(SWITCH))?,
         "CHECK" => settings.check = switch(&word).ok_or_else(|| bad(SWITCH))?,
         "MAX_NELMTS" => settings.max_nelmts = count().ok_or_else(|| bad(COUNT))?,
         "NSTEPS" => settings.nsteps = count().ok_or_else(|| bad(COUNT))? as usize,

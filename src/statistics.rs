@@ -43,6 +43,9 @@ pub(crate) struct Statistics {
     reasons: [Counter; Reason::ALL.len()],
     pub(crate) chunks_decoded: Counter,
     pub(crate) chunks_encoded: Counter,
+    pub(crate) chunks_read_ahead: Counter,
+    pub(crate) chunks_ahead_used: Counter,
+    pub(crate) chunks_ahead_wasted: Counter,
     pub(crate) worker_tasks: Counter,
     pub(crate) mapped_windows: Counter,
     used_ring: AtomicBool,
@@ -66,10 +69,22 @@ impl Statistics {
         }
     }
 
+    fn work(&self) -> [(&'static str, &Counter); 7] {
+        [
+            ("chunks_decoded", &self.chunks_decoded),
+            ("chunks_encoded", &self.chunks_encoded),
+            ("chunks_read_ahead", &self.chunks_read_ahead),
+            ("chunks_ahead_used", &self.chunks_ahead_used),
+            ("chunks_ahead_wasted", &self.chunks_ahead_wasted),
+            ("worker_tasks", &self.worker_tasks),
+            ("mapped_windows", &self.mapped_windows),
+        ]
+    }
+
     /// Starts from zero, so that the child of a `fork` reports only its own work.
     pub(crate) fn reset(&self) {
         let transfers = self.direct.iter().chain(&self.native).flat_map(|each| [&each.count, &each.bytes]);
-        let work = [&self.chunks_decoded, &self.chunks_encoded, &self.worker_tasks, &self.mapped_windows];
+        let work = self.work().map(|(_, counter)| counter);
         transfers.chain(&self.reasons).chain(work).for_each(|counter| counter.0.store(0, Relaxed));
         self.used_ring.store(false, Relaxed);
         self.used_pread.store(false, Relaxed);
@@ -84,12 +99,7 @@ impl Statistics {
                 let _ = write!(json, r#","{route}_{direction}s":{count},"{route}_{direction}_bytes":{bytes}"#);
             }
         }
-        for (key, counter) in [
-            ("chunks_decoded", &self.chunks_decoded),
-            ("chunks_encoded", &self.chunks_encoded),
-            ("worker_tasks", &self.worker_tasks),
-            ("mapped_windows", &self.mapped_windows),
-        ] {
+        for (key, counter) in self.work() {
             let _ = write!(json, r#","{key}":{}"#, counter.get());
         }
         let backend = match (self.used_ring.load(Relaxed), self.used_pread.load(Relaxed)) {

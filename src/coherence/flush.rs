@@ -75,7 +75,7 @@ impl ChangedFiles {
             let last = self.lists().changed.last().copied();
             match last {
                 Some(object) => {
-                    self.flush_one(object).map(|()| self.lists().changed.retain(|&other| other != object))?
+                    self.flush_one(object).map(|()| self.lists().changed.retain(|&other| other != object))?;
                 }
                 None => self.is_pending.store(false, Relaxed),
             }

@@ -23,6 +23,7 @@ pub(crate) use range_lock::{RangeLock, RangeLocks};
 pub(crate) use state::{State, has_chunks};
 pub(crate) use store::Store;
 pub(crate) use target::{Stop, Target};
+pub(crate) use view::View;
 pub(crate) use witness::ProvenPipelines;
 
 use crate::io::lock;
@@ -30,7 +31,7 @@ use crate::io::lock;
 /// What is kept for a dataset from one request to the next. None of it is data that the file lacks.
 #[derive(Default)]
 pub(crate) struct Kept {
-    pub(crate) view: view::View,
+    pub(crate) view: View,
     pub(crate) enlargement: enlarge::Enlargement,
     pub(crate) bypassed: preload::Bypassed,
     /// The descriptor of an MPI file. It is closed last, when nothing above can be using it.

@@ -5,9 +5,10 @@
 use std::num::NonZeroU64;
 use std::sync::Arc;
 
-use crate::io::Stamp;
-use crate::transfer::ChunkIndex;
+use crate::io::{Stamp, fork};
+use crate::statistics::Statistics;
 use crate::transfer::cache::{CacheAccess, CachedChunks};
+use crate::transfer::{ChunkIndex, ReadAhead, Scans, Trail};
 
 #[derive(Default)]
 pub(crate) struct View {
@@ -23,6 +24,26 @@ pub(crate) struct View {
     pub(crate) forgone: u64,
     chunks: Option<Arc<CachedChunks>>,
     native_capacity: u64,
+    pub(crate) scans: Scans,
+    pub(crate) trail: Trail,
+    ahead: Option<OwnReadAhead>,
+}
+
+/// Stops reading ahead when it is dropped, which is before the file can close.
+struct OwnReadAhead {
+    shared: Arc<ReadAhead>,
+    generation: u32,
+}
+
+impl Drop for OwnReadAhead {
+    fn drop(&mut self) {
+        if self.generation == fork::generation() {
+            self.shared.stop();
+        } else {
+            // In the child of a fork, the workers that it would wait for do not exist.
+            std::mem::forget(Arc::clone(&self.shared));
+        }
+    }
 }
 
 impl View {
@@ -53,6 +74,17 @@ impl View {
     /// Only for a read-only file: deleting a chunk writes nothing until the next flush, so no stamp shows it.
     pub(crate) fn keep_index(&mut self, index: &Arc<ChunkIndex>) {
         self.index = self.stamp.map(|_| Arc::clone(index));
+    }
+
+    /// The chunks that are being read ahead, if any ever were.
+    pub(crate) fn ahead(&mut self) -> Option<Arc<ReadAhead>> {
+        self.ahead.take_if(|own| own.generation != fork::generation());
+        self.ahead.as_ref().map(|own| Arc::clone(&own.shared))
+    }
+
+    pub(crate) fn start_reading_ahead(&mut self, statistics: &'static Statistics) -> Arc<ReadAhead> {
+        let own = OwnReadAhead { shared: ReadAhead::new(statistics), generation: fork::generation() };
+        Arc::clone(&self.ahead.insert(own).shared)
     }
 
     /// For a read of `chunks` chunks, after [`Self::revalidate`]. `native_capacity` is how many HDF5 would go on serving

@@ -4,6 +4,7 @@
 //! the chosen strategy safe, and builds the [transfer](crate::transfer). Until data moves, the request may still go to
 //! the native connector. That includes every request that is going to fail on its arguments, so errors are HDF5's own.
 
+mod anticipate;
 mod cached_box;
 mod catalog;
 mod gather;

@@ -51,6 +51,8 @@ impl Dispatch<'_> {
         let (lock, place) = (self.lock_range(&target, 0)?, target.description.file.descriptor.zip(self.address));
         let done = place.map(|(file, address)| target.read_around_window(&self.state, file, address));
         let done = done.transpose()?.unwrap_or_default();
+        self.dataset()?.coherence.kept().view.revalidate(self.imported().extent_version, None);
+        self.anticipate(None)?;
         self.has_begun = !done.ids().is_empty();
         Ok(Started::Pending(self.in_place(Placement::Contiguous(self.address), done)?, lock))
     }
@@ -63,9 +65,11 @@ impl Dispatch<'_> {
         target.hand_over(&held, self.may_project(), |_| true)?;
         self.note_bypassed(&target)?;
         let has_begun = !held.ids().is_empty();
-        let job = match self.codec(target.description) {
-            Some(codec) => self.decode(&target, codec, held)?,
-            None => Some(self.in_place(Placement::Chunks(Arc::clone(self.locations())), held)?),
+        let job = if let Some(codec) = self.codec(target.description) {
+            self.decode(&target, codec, held)?
+        } else {
+            self.anticipate(None)?;
+            Some(self.in_place(Placement::Chunks(Arc::clone(self.locations())), held)?)
         };
         self.has_begun = has_begun || job.as_ref().is_some_and(|job| job.is_remainder());
         Ok(job.map_or(Started::Done, |job| Started::Pending(job, lock)))
@@ -78,7 +82,8 @@ impl Dispatch<'_> {
         let capacity = if description.file.is_writable { 0 } else { self.capacity()?.chosen };
         let cache = self.dataset()?.coherence.kept().view.cache(plan.tiles(), capacity);
         let executor = self.request.executor.for_chunks_of(codec.chunk_bytes as u64);
-        let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), cache, skipped };
+        let ahead = self.anticipate(Some((&codec, &cache)))?;
+        let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), cache, skipped, ahead };
         let is_brief = self.bytes() < BRIEF_BYTES && decoding.is_one_cached_chunk();
         let source = match description.file.descriptor {
             Some(file) => Source::File(file, Arc::clone(self.locations())),

@@ -1,6 +1,7 @@
 //! Moving bytes: io_uring, plain system calls, mapped windows, and the threads that share the work.
 
 pub(crate) mod address_space;
+mod advice;
 mod affinity;
 mod buffer;
 mod bus_error;

@@ -99,7 +99,9 @@ struct Cache {
     entries: BTreeMap<Key, Entry>,
     by_last_use: BTreeMap<u64, Key>,
     passed_over: VecDeque<Key>,
+    /// What the entries and the reservations take, and the part of the latter.
     bytes: usize,
+    reserved: usize,
     clock: u64,
 }
 
@@ -147,6 +149,30 @@ impl Cache {
     }
 }
 
+/// A part of the limit, for a chunk that is kept elsewhere. All of them together get half.
+pub(super) struct Reservation(usize);
+
+impl Reservation {
+    pub(super) fn of(bytes: usize) -> Option<Self> {
+        let mut cache = cache();
+        if cache.reserved + bytes > limit() / 2 {
+            return None;
+        }
+        cache.make_room(bytes);
+        cache.bytes += bytes;
+        cache.reserved += bytes;
+        Some(Self(bytes))
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        let mut cache = cache();
+        cache.bytes -= self.0;
+        cache.reserved -= self.0;
+    }
+}
+
 /// The cached chunks of one extent of one dataset. Dropping it drops them.
 pub(crate) struct CachedChunks {
     id: u64,
@@ -180,6 +206,10 @@ impl CacheAccess {
     /// A decoded chunk that needs no comparing.
     pub(crate) fn current(&self, id: ChunkId) -> Option<Arc<Slot>> {
         self.slot(id, 0, CacheAdmission::Never).filter(|slot| self.is_current(slot))
+    }
+
+    pub(crate) fn contains(&self, id: ChunkId) -> bool {
+        self.chunks.used.load(Relaxed) && cache().entries.contains_key(&(self.chunks.id, id))
     }
 
     pub(super) fn is_current(&self, slot: &Slot) -> bool {
@@ -228,7 +258,7 @@ impl CacheAccess {
             CacheAdmission::IfRoom => cache.bytes + bytes <= limit(),
             CacheAdmission::Always => true,
         };
-        if !granted || bytes > limit() {
+        if !granted || cache.reserved + bytes > limit() {
             return None;
         }
         // Fresh memory has to be faulted in, which takes a good part of the time that decoding does.

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::cache::{self, CacheAccess, CacheAdmission, Digest, Slot};
 use super::executor::Workspace;
 use super::moves::Move;
-use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, Stored, TransferError};
+use super::read_ahead::Ready;
+use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, ReadAhead, Stored, TransferError};
 use crate::filter::{Decoded, Helpers, Scratch};
 use crate::io::{Buffer, File, Read};
 
@@ -44,6 +45,7 @@ pub(crate) struct Decoding {
     pub(crate) cache: CacheAccess,
     /// Tiles that go through HDF5 instead.
     pub(crate) skipped: ChunkSet,
+    pub(crate) ahead: Option<Arc<ReadAhead>>,
 }
 
 /// A chunk on its way from the file.
@@ -52,6 +54,8 @@ struct Loading {
     stored: Stored,
     staged_at: usize,
     slot: Option<Arc<Slot>>,
+    /// It was read ahead, but the file may have changed since.
+    unchecked: Option<Ready>,
 }
 
 impl Decoding {
@@ -156,9 +160,18 @@ impl Decoding {
                 let slot = self.slot(tile);
                 if let Some(chunk) = slot.as_deref().filter(|slot| self.cache.is_current(slot)).and_then(Slot::get) {
                     plan.scatter(tile, chunk);
-                } else {
-                    group.push(Loading { tile, stored, staged_at: staged, slot });
-                    staged += stored.size as usize;
+                    continue;
+                }
+                match self.ahead.as_ref().and_then(|ahead| ahead.take(id, workspace)) {
+                    Some(ready)
+                        if ready.stored == stored && ready.epoch.is_some() && ready.epoch == self.cache.epoch =>
+                    {
+                        self.deliver_ready(tile, ready, slot.as_deref());
+                    }
+                    unchecked => {
+                        group.push(Loading { tile, stored, staged_at: staged, slot, unchecked });
+                        staged += stored.size as usize;
+                    }
                 }
             }
             let Workspace { reader, staging, lists, filters, chunk, .. } = workspace;
@@ -181,12 +194,36 @@ impl Decoding {
                     self.executor.read(reader, file, &mut lists.reads)?;
                 }
             }
-            for Loading { tile, stored, staged_at, slot } in group.drain(..) {
+            for Loading { tile, stored, staged_at, slot, unchecked } in group.drain(..) {
                 let bytes = &staging[staged_at..][..stored.size as usize];
+                if let Some((ready, ahead)) = unchecked.zip(self.ahead.as_ref()) {
+                    if ready.digest == Digest::of(bytes, stored.mask) {
+                        self.deliver_ready(tile, ready, slot.as_deref());
+                        continue;
+                    }
+                    ahead.finish(ready, false);
+                }
                 self.deliver(tile, (bytes, stored.mask), slot.as_deref(), filters, chunk)?;
             }
         }
         Ok(())
+    }
+
+    /// Gives the user the selected part of a chunk that was read ahead, and the cache the chunk if it has a slot.
+    fn deliver_ready(&self, tile: u64, mut ready: Ready, slot: Option<&Slot>) {
+        self.plan.scatter(tile, &ready.room.bytes);
+        let adopt = |chunk: &mut Buffer| {
+            std::mem::swap(chunk, &mut ready.room.bytes);
+            Ok(())
+        };
+        match slot.map(|slot| (slot, slot.get_or_decode(ready.digest, adopt))) {
+            Some((slot, Ok(Some(_)))) => self.cache.confirm(slot),
+            Some(_) => self.cache.discard(self.plan.chunk(tile)),
+            None => self.cache.note_loads(1),
+        }
+        if let Some(ahead) = &self.ahead {
+            ahead.finish(ready, true);
+        }
     }
 
     fn helpers(&self) -> impl Helpers {

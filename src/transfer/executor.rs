@@ -143,7 +143,7 @@ impl Executor {
         self.settings.threads() as u64 * each.clamp(least.min(1024), most)
     }
 
-    fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
+    pub(super) fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
         // SAFETY: `pthread_self` has no preconditions.
         let this_thread = unsafe { libc::pthread_self() };
         let mut idle = lock(idle_workspaces());

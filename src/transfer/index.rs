@@ -60,13 +60,17 @@ impl ChunkIndex {
 
     /// As [`Self::get`], but fails for a chunk that lies past the end of the file or whose size is not in `sizes`.
     pub(crate) fn checked(&self, id: ChunkId, sizes: (usize, usize)) -> Result<Option<Stored>, super::ChunkFault> {
-        let Some(stored @ Stored { address, size, .. }) = self.get(id) else { return Ok(None) };
+        self.get(id).map(|stored| self.check(stored, sizes).map(|()| stored)).transpose()
+    }
+
+    pub(crate) fn check(&self, stored: Stored, sizes: (usize, usize)) -> Result<(), super::ChunkFault> {
+        let Stored { address, size, .. } = stored;
         if stored.end() > self.file_end {
             Err(super::ChunkFault::PastEnd { address, size: size.into() })
         } else if !(sizes.0..=sizes.1).contains(&(size as usize)) {
             Err(super::ChunkFault::Size { actual: size.into(), most: sizes.1 as u64 })
         } else {
-            Ok(Some(stored))
+            Ok(())
         }
     }
 }

@@ -17,8 +17,11 @@ mod mapped;
 mod moves;
 mod plain;
 mod plan;
+mod read_ahead;
+mod scan;
 mod shares;
 mod stream;
+mod trail;
 
 pub(crate) use codec::Codec;
 pub(crate) use decode::{Decoding, Source};
@@ -29,6 +32,9 @@ pub(crate) use grid::{ChunkId, ChunkSet, Grid};
 pub(crate) use index::{ChunkIndex, Stored};
 pub(crate) use plain::{Placement, Plain};
 pub(crate) use plan::{Fill, Plan, UserBuffer};
+pub(crate) use read_ahead::{Loader, ReadAhead};
+pub(crate) use scan::{Footprint, Scans};
+pub(crate) use trail::Trail;
 
 use crate::direction::Direction;
 

@@ -24,6 +24,7 @@ mod lifecycle;
 #[cfg(thread_safe)]
 mod mob;
 mod properties;
+mod read_ahead;
 mod reads;
 mod relay;
 mod routing;

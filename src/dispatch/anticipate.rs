@@ -1,0 +1,94 @@
+//! Follows the reads of a dataset in a read-only file, and orders the chunks that they are heading for.
+
+use std::sync::Arc;
+
+use super::Dispatch;
+use crate::coherence::View;
+use crate::reason::Reason;
+use crate::transfer::cache::CacheAccess;
+use crate::transfer::{ChunkId, Codec, Footprint, Loader, ReadAhead, Stored};
+
+/// Handing a smaller chunk from thread to thread costs what decoding it does, and the kernel reads such ahead itself.
+const SMALLEST_CHUNK: u64 = 32 << 10;
+/// A read of more tiles is not followed.
+const MOST_TILES: u64 = 1024;
+/// How far unfiltered data is asked for ahead of a scan.
+const MOST_UNFILTERED_BYTES: u64 = 32 << 20;
+
+impl Dispatch<'_> {
+    /// `decoding` is for filtered chunks. Gives what may hold chunks of this read.
+    pub(super) fn anticipate(
+        &self,
+        decoding: Option<(&Codec, &CacheAccess)>,
+    ) -> Result<Option<Arc<ReadAhead>>, Reason> {
+        let (file, plan, executor) = (self.description()?.file, self.plan(), self.request.executor);
+        let (tiles, tile_bytes, threads) = (plan.tiles(), plan.tile_bytes() as u64, executor.settings.threads() as u64);
+        let is_followed = executor.settings.read_ahead
+            && !file.is_writable
+            && tile_bytes >= SMALLEST_CHUNK
+            && tiles <= MOST_TILES
+            && decoding.is_none_or(|(codec, _)| codec.verify_checksums);
+        let Some(descriptor) = file.descriptor.filter(|_| is_followed) else { return Ok(None) };
+        // SAFETY: `pthread_self` has no preconditions.
+        let reader = (std::ptr::from_ref(self.request.attachment).addr(), unsafe { libc::pthread_self() } as usize);
+        let view = &mut self.dataset()?.coherence.kept().view;
+        let (current, known) = ((0..tiles).map(|tile| plan.chunk(tile)).collect::<Vec<_>>(), view.ahead());
+        if let (Some(ahead), None) = (&known, decoding) {
+            ahead.pass(&current);
+        }
+        let Some(course) = view.scans.observe(reader, Footprint::of(plan)) else { return Ok(known) };
+
+        // A read of many chunks keeps the threads busy by itself, and one of little from each needs little of them.
+        let (pays, most) = if let Some((_, cache)) = decoding {
+            view.trail.extend(&current, tile_bytes, cache);
+            (tiles <= 2 * threads, 2 * threads.max(tiles))
+        } else {
+            let is_dense = 2 * self.facts.elements >= tiles * plan.grid.tile_elements();
+            (is_dense, MOST_UNFILTERED_BYTES / tile_bytes)
+        };
+        if !pays || threads == 1 || most < tiles {
+            return Ok(known);
+        }
+        let ahead = known.unwrap_or_else(|| view.start_reading_ahead(executor.statistics));
+        let upcoming = course.upcoming(&current, plan.grid.tiles()).take(ahead.depth(tiles.max(2), most) as usize);
+        let mut wanted = ahead.advance(&current, upcoming);
+        wanted.retain(|&id| decoding.is_none_or(|(_, cache)| !cache.contains(id)));
+        let locate = |&id: &ChunkId| Some((id, self.locate_ahead(view, id, decoding.map(|(codec, _)| codec))?));
+        let is_cold = wanted
+            .iter()
+            .rev()
+            .find_map(locate)
+            .is_some_and(|(_, last)| descriptor.is_cold(&(last.address..last.end())));
+        if is_cold || decoding.is_some() {
+            let epoch = decoding.and_then(|(_, cache)| cache.epoch);
+            let decoding = decoding.map(|(codec, _)| (codec.clone(), plan.grid.clone()));
+            let chunks: Vec<_> = wanted.iter().filter_map(locate).collect();
+            ahead.order(Loader { file: descriptor, executor, decoding, epoch }, &chunks, is_cold);
+        }
+        Ok(Some(ahead))
+    }
+
+    /// `None` for a tile that is missing, or that anything is wrong with.
+    fn locate_ahead(&self, view: &View, id: ChunkId, codec: Option<&Codec>) -> Option<Stored> {
+        let (grid, description) = (&self.plan().grid, self.description().ok()?);
+        if description.chunking.is_none() {
+            let width = description.element_size as u64;
+            return Some(Stored::new(
+                self.address? + grid.first_element(id) * width,
+                grid.elements_inside(id) * width,
+                0,
+            ));
+        }
+        let stored = if let Some(index) = view.index() {
+            index.get(id)?
+        } else {
+            let caches = self.caches.filter(|_| self.facts.storage.is_some_and(|storage| storage.is_allocated))?;
+            // SAFETY: the dataset has storage, and the chunk is inside its extent.
+            let found = unsafe { caches.look_up(&grid.position(id)) }.inspect_err(|_| self.host().clear_errors());
+            found.ok()?.stored?
+        };
+        let most = codec.map_or(self.plan().tile_bytes(), |codec| codec.pipeline.max_stored_bytes());
+        let is_sound = self.locations().check(stored, (1, most)).is_ok();
+        (is_sound && !self.state.held().contains(id)).then_some(stored)
+    }
+}
