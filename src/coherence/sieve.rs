@@ -13,13 +13,16 @@ use crate::host::Result;
 use crate::io::{Buffer, File};
 use crate::transfer::{ChunkId, ChunkSet};
 
+/// How far the file is extended past a write that makes it grow.
+const LEAD_BYTES: u64 = 2 << 20;
+
 impl Target<'_> {
     fn width(&self) -> u64 {
         self.description.element_size as u64
     }
 
     /// The fewest elements that do not fit the sieve buffer.
-    pub(crate) fn long_run(&self) -> u64 {
+    fn long_run(&self) -> u64 {
         self.description.file.sieve_bytes / self.width() + 1
     }
 
@@ -45,13 +48,21 @@ impl Target<'_> {
         start..start + self.long_run()
     }
 
-    fn long_run_to_end_of_span(&self) -> Range<u64> {
-        self.long_run_from(self.span().end.saturating_sub(self.long_run()))
+    /// A run that makes the file long enough for this write, and for the next few if they follow it.
+    fn long_run_beyond_span(&self) -> Range<u64> {
+        self.long_run_from((self.span().end + LEAD_BYTES / self.width()).saturating_sub(self.long_run()))
+    }
+
+    /// How many elements beyond either end of the span [`Self::clear_way`] may read and write back.
+    pub(crate) fn margin(&self) -> u64 {
+        self.long_run().max(LEAD_BYTES / self.width())
     }
 
     /// Does the tiles of a read that a dirty window overlaps, and says which they were.
     pub(crate) fn read_around_window(&self, state: &State, file: File, address: u64) -> Result<ChunkSet> {
-        let Some(bytes) = state.window_over(&self.span_at(address)).filter(|_| state.has_dirty()) else {
+        let Some(bytes) =
+            state.window_over(&self.span_at(address)).filter(|_| matches!(state, State::Window { is_dirty: true, .. }))
+        else {
             return Ok(ChunkSet::default());
         };
         let (plan, width, mut buffer) = (self.plan, self.width(), Buffer::default());
@@ -75,12 +86,11 @@ impl Target<'_> {
     }
 
     /// Leaves HDF5 as its own write of the span would: with no window on it, and knowing that the file reaches its end.
-    /// It reads and writes back up to a [long run](Self::long_run) beyond either end of the span.
     pub(crate) fn clear_way(&self, state: &State, address: u64, reaches_end: bool) -> Result<()> {
         let over_window = state.window_over(&self.span_at(address));
         let over_window = over_window.map(|bytes| self.long_run_from((bytes.start - address) / self.width()));
         let mut buffer = Buffer::default();
-        for run in over_window.into_iter().chain((!reaches_end).then(|| self.long_run_to_end_of_span())) {
+        for run in over_window.into_iter().chain((!reaches_end).then(|| self.long_run_beyond_span())) {
             let bytes = self.scratch(&mut buffer, (self.long_run() * self.width()) as usize)?;
             self.move_run(Direction::Read, run.clone(), bytes)?;
             self.move_run(Direction::Write, run, bytes)?;
@@ -93,6 +103,6 @@ impl Target<'_> {
         let mut buffer = Buffer::default();
         let bytes = self.scratch(&mut buffer, (self.long_run() * self.width()) as usize)?;
         self.description.fill.repeat_over(bytes);
-        self.move_run(Direction::Write, self.long_run_to_end_of_span(), bytes)
+        self.move_run(Direction::Write, self.long_run_beyond_span(), bytes)
     }
 }

@@ -13,7 +13,7 @@ pub(crate) struct Store<'a> {
     pub(crate) target: Target<'a>,
     pub(crate) caches: Caches<'a>,
     pub(crate) encoding: &'a Encoding,
-    /// Where the touched chunks were stored when the write began, and which chunks HDF5's cache held.
+    /// Where the touched chunks were stored when the write began, and which of them HDF5's cache held.
     pub(crate) index: &'a ChunkIndex,
     pub(crate) held: &'a ChunkSet,
     pub(crate) coherence: &'a Coherence,
@@ -51,11 +51,21 @@ impl Store<'_> {
         Ok(())
     }
 
-    fn decoys(&self) -> Result<Decoys, Reason> {
-        let (grid, kind) = (&self.encoding.plan.grid, self.target.native.index_type()?);
+    fn decoys(&self) -> Result<Decoys, Stop> {
+        let (plan, kind) = (&self.encoding.plan, self.target.native.index_type()?);
+        let grid = &plan.grid;
         let positions = if kind == abi::H5D_CHUNK_IDX_FARRAY {
-            let others = (0..grid.tiles()).map(ChunkId).filter(|&id| !self.held.contains(id));
-            others.take(2).map(|id| (grid.position(id), Some(id))).collect()
+            let (ChunkId(last), mut positions) = (plan.chunk(plan.tiles() - 1), Vec::new());
+            for id in (last..grid.tiles()).chain(0..last).map(ChunkId) {
+                // SAFETY: the cache holds a chunk, and this one is inside the extent.
+                if self.caches.held_chunks() == 0 || !unsafe { self.caches.look_up(&grid.position(id)) }?.is_held {
+                    positions.push((grid.position(id), Some(id)));
+                }
+                if positions.len() == 2 {
+                    break;
+                }
+            }
+            positions
         } else {
             let axis = self.target.file.maxima().iter().position(|&most| most == abi::H5S_UNLIMITED).unwrap_or(0);
             let mut beyond = vec![0; grid.dims().len()];

@@ -199,24 +199,27 @@ impl Caches<'_> {
         unsafe { (*self.shared).limits.bytes = self.limits().bytes.max(bytes) };
     }
 
-    pub(crate) fn holds_chunks(&self) -> bool {
-        self.shared().entries > 0
+    pub(crate) fn dims(&self) -> &[u64] {
+        &self.shared().dims[..self.shared().rank as usize]
     }
 
-    /// Visits each chunk in the cache with its position in the grid, and whether it is dirty.
-    pub(crate) fn for_each_chunk(&self, visit: &mut dyn FnMut(&[u64], bool)) {
-        fn walk<Count>(shared: &Shared, visit: &mut dyn FnMut(&[u64], bool)) {
+    pub(crate) fn held_chunks(&self) -> u64 {
+        self.shared().entries.cast_unsigned().into()
+    }
+
+    /// Visits the chunks in the cache, each with its position in the grid and whether it is dirty, until `test` holds.
+    pub(crate) fn any_chunk(&self, test: &mut dyn FnMut(&[u64], bool) -> bool) -> bool {
+        fn walk<Count>(shared: &Shared, test: &mut dyn FnMut(&[u64], bool) -> bool) -> bool {
             // SAFETY: each entry of the list points to the next, or is the last.
             let follow = |entry: *const Entry<Count>| unsafe { entry.as_ref() };
             let entries = std::iter::successors(follow(shared.first_entry.cast()), |entry| follow(entry.next));
-            for entry in entries.take(shared.entries.cast_unsigned() as usize) {
-                visit(&entry.position[..shared.rank as usize], entry.is_dirty != 0);
-            }
+            let mut entries = entries.take(shared.entries.cast_unsigned() as usize);
+            entries.any(|entry| test(&entry.position[..shared.rank as usize], entry.is_dirty != 0))
         }
         if self.native.host().version.0 < 2 {
-            walk::<u32>(self.shared(), visit);
+            walk::<u32>(self.shared(), test)
         } else {
-            walk::<u64>(self.shared(), visit);
+            walk::<u64>(self.shared(), test)
         }
     }
 

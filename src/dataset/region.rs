@@ -62,6 +62,18 @@ impl Region {
         self.0.iter().zip(position).all(|(range, at)| range.contains(at))
     }
 
+    /// The positions of its chunks in the grid, ascending.
+    pub(crate) fn positions(&self) -> impl Iterator<Item = Vec<u64>> {
+        (0..self.chunks()).map(|mut place| {
+            let mut position = vec![0; self.0.len()];
+            for (at, range) in position.iter_mut().zip(&self.0).rev() {
+                *at = range.start + place % (range.end - range.start);
+                place /= range.end - range.start;
+            }
+            position
+        })
+    }
+
     /// Few boxes that together are the chunks at `positions`, which must ascend.
     pub(crate) fn covering(positions: impl Iterator<Item = Vec<u64>>) -> Vec<Self> {
         let mut boxes: Vec<_> = positions.map(|at| Self(at.into_iter().map(|at| at..at + 1).collect())).collect();
@@ -98,6 +110,7 @@ mod tests {
                 assert_eq!(holders, usize::from(chosen.contains(position)));
             }
         }
+        assert!(Region(vec![0..3, 0..4, 0..5]).positions().eq(all.iter().cloned()));
         assert_eq!(Region::covering(all.into_iter()), [Region(vec![0..3, 0..4, 0..5])]);
     }
 }

@@ -85,10 +85,9 @@ impl Dispatch<'_> {
             let caches = self.caches.filter(|_| self.facts.storage.is_some_and(|storage| storage.is_allocated))?;
             // SAFETY: the dataset has storage, and the chunk is inside its extent.
             let found = unsafe { caches.look_up(&grid.position(id)) }.inspect_err(|_| self.host().clear_errors());
-            found.ok()?.stored?
+            found.ok().filter(|found| !found.is_held)?.stored?
         };
         let most = codec.map_or(self.plan().tile_bytes(), |codec| codec.pipeline.max_stored_bytes());
-        let is_sound = self.locations().check(stored, (1, most)).is_ok();
-        (is_sound && !self.state.held().contains(id)).then_some(stored)
+        self.locations().check(stored, (1, most)).is_ok().then_some(stored)
     }
 }

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::precedent::Precedent;
-use crate::coherence::{ChangedFiles, Coherence, Kept, ProvenPipelines, RangeLocks};
+use crate::coherence::{ChangedFiles, Coherence, FreedSpace, Kept, ProvenPipelines, RangeLocks};
 use crate::dataset::{Conversions, Description, Extent, Files, Internals, Key, Native, Region};
-use crate::host::abi::Hid;
+use crate::host::abi::{FileNumber, Hid};
 use crate::host::{Host, Under};
 use crate::io::fork::PerProcess;
 use crate::io::lock;
@@ -31,6 +31,8 @@ pub(super) struct History {
     pub(super) has_requests: bool,
     /// The chunks of the last request that was weighed.
     pub(super) last_touched: Option<Region>,
+    /// The same of the last read.
+    pub(super) last_read: Option<Region>,
     /// The chunks that the last direct write stored.
     pub(super) last_stored: Option<Region>,
     /// Set once a write has come back to one of those and left it unfinished again, as an append does.
@@ -51,6 +53,10 @@ impl Attachment {
     #[inline]
     pub(super) fn dataset(&self) -> Option<&OpenDataset> {
         self.dataset.as_deref().filter(|_| self.is_counted.load(Relaxed))
+    }
+
+    pub(crate) fn file(&self) -> Option<FileNumber> {
+        self.dataset.as_ref().map(|dataset| dataset.key.file)
     }
 
     /// To be called before HDF5 changes the dataset.
@@ -74,6 +80,7 @@ pub(crate) struct Catalog {
     pub(super) proven: ProvenPipelines,
     pub(crate) files: Files,
     pub(crate) changed_files: ChangedFiles,
+    pub(crate) freed_space: FreedSpace,
     range_locks: PerProcess<RangeLocks>,
     /// Set once [`Native::layout_is_known`] has held.
     knows_layout: AtomicBool,
@@ -89,6 +96,7 @@ impl Catalog {
             proven: ProvenPipelines::default(),
             files: Files::new(),
             changed_files: ChangedFiles::new(native),
+            freed_space: FreedSpace::default(),
             range_locks: PerProcess::new(),
             knows_layout: false.into(),
             datasets: Mutex::default(),
@@ -97,6 +105,15 @@ impl Catalog {
 
     pub(crate) fn range_locks(&self) -> &'static RangeLocks {
         self.range_locks.get(RangeLocks::default)
+    }
+
+    /// To be called before HDF5 gives a dataset the extent that `new_dim` tells for each axis.
+    pub(crate) fn note_resize(&self, native: &Native, attachment: &Attachment, new_dim: impl Fn(usize) -> u64) {
+        // Where the caches cannot be seen, nothing is stored directly.
+        let Ok(caches) = self.internals.caches(native, false) else { return };
+        if caches.dims().iter().enumerate().any(|(axis, &dim)| new_dim(axis) < dim) {
+            self.freed_space.note_freeing(attachment.file());
+        }
     }
 
     /// For a new handle.
@@ -138,5 +155,6 @@ impl Catalog {
     pub(crate) fn reset(&self) {
         lock(&self.datasets).clear();
         self.files.reset();
+        self.freed_space.reset();
     }
 }

@@ -10,7 +10,7 @@ use crate::host::abi;
 use crate::io::lock;
 use crate::reason::Reason;
 use crate::route::{self, Access, Caches, Capacity, Chunks, Coverage, Fact, Layout, Shape, Storage};
-use crate::transfer::{ChunkId, Grid};
+use crate::transfer::Grid;
 
 impl<'a> Dispatch<'a> {
     /// Fails with what rules the direct route out.
@@ -38,6 +38,7 @@ impl<'a> Dispatch<'a> {
         }
         match fact {
             Fact::Caches => {}
+            Fact::HasDirty => self.facts.has_dirty = Some(self.caches.is_some_and(coherence::has_dirty)),
             Fact::Storage => self.facts.storage = Some(self.storage()?),
             Fact::Index => self.facts.index = Some(self.index()?),
             Fact::Locations(locator) => self.locate(locator)?,
@@ -110,7 +111,12 @@ impl<'a> Dispatch<'a> {
         let width = description.element_size as u64;
         let chunks = description.chunking.as_ref().map(|chunking| {
             let touched = self.touched(chunking);
-            let (count, last) = (touched.chunks(), lock(&dataset.history).last_touched.replace(touched.clone()));
+            let (count, history) = (touched.chunks(), &mut *lock(&dataset.history));
+            let is_read = self.request.direction == Direction::Read;
+            let last = [
+                history.last_touched.replace(touched.clone()),
+                is_read.then(|| history.last_read.replace(touched.clone())).flatten(),
+            ];
             Chunks {
                 touched: count,
                 elements_each: chunking.bytes / width,
@@ -118,7 +124,7 @@ impl<'a> Dispatch<'a> {
                 can_encode: chunking.filters.as_ref().is_some_and(|filters| filters.can_encode)
                     && !dataset.coherence.kept().lacks_compressor,
                 allocates_all: chunking.allocates_all,
-                are_revisited: last.is_some_and(|last| last.overlap(&touched) >= count.div_ceil(2)),
+                are_revisited: last.iter().flatten().any(|last| last.overlap(&touched) >= count.div_ceil(2)),
             }
         });
         Ok(Layout {
@@ -177,16 +183,15 @@ impl<'a> Dispatch<'a> {
             );
             let window =
                 self.address.and_then(|at| self.state.window_over(&(at + span.start * width..at + span.end * width)));
-            return Ok(Caches { has_dirty: self.state.has_dirty(), held_chunks: 0, window_overlaps: window.is_some() });
+            return Ok(Caches { held_chunks: 0, window_overlaps: window.is_some() });
         };
         if chunking.dims.len() != self.outline().dims().len() {
             return Err(Reason::Selection);
         }
         let (grid, touched) = (Grid::chunked(self.outline().dims(), &chunking.dims), self.touched(chunking));
-        self.state = self.caches.map_or(State::InFile, |caches| State::of_chunks(caches, description, &grid));
-        let is_touched = |id: &&ChunkId| touched.holds(&grid.position(**id));
-        let held_chunks = self.state.held().ids().iter().filter(is_touched).count() as u64;
-        Ok(Caches { has_dirty: self.state.has_dirty(), held_chunks, window_overlaps: false })
+        self.state =
+            self.caches.map_or(Ok(State::InFile), |caches| State::of_chunks(caches, description, &grid, &touched))?;
+        Ok(Caches { held_chunks: self.state.held().ids().len() as u64, window_overlaps: false })
     }
 
     /// Where contiguous storage starts, if it is allocated. It must be all inside the file.

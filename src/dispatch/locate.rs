@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Dispatch;
 use crate::coherence::Stop;
 use crate::dataset::{self, Walk};
+use crate::direction::Direction;
 use crate::io::File;
 use crate::log::Step;
 use crate::reason::Reason;
@@ -31,7 +32,7 @@ impl Dispatch<'_> {
         }
         Ok(Index {
             is_built: view.index().is_some(),
-            may_build: can_use_index && !description.file.uses_mpi && !self.state.has_dirty() && !view.is_index_refused,
+            may_build: can_use_index && !description.file.uses_mpi && !view.is_index_refused,
             can_look_up: self.caches.is_some(),
             steps: walk.steps,
             room: walk.room,
@@ -49,7 +50,20 @@ impl Dispatch<'_> {
         if let Some(index) = self.facts.index.as_mut().filter(|_| !self.facts.is_located) {
             index.may_build = false;
         }
+        if self.facts.is_located && self.fills_whole_elements() {
+            self.facts.obstacle = Some(Reason::Unallocated);
+        }
         Ok(())
+    }
+
+    /// From 2.2 on, HDF5 fills whole elements for a missing chunk, even the bytes that a conversion would leave alone.
+    fn fills_whole_elements(&self) -> bool {
+        let plan = self.plan();
+        let is_missing = |id| self.locations().get(id).is_none() && !self.state.held().contains(id);
+        self.request.direction == Direction::Read
+            && plan.conversion.keeps_destination()
+            && self.host().version >= (2, 2, 0)
+            && (0..plan.tiles()).map(|tile| plan.chunk(tile)).any(is_missing)
     }
 
     /// `None` if it cannot be built. The trouble may lie in a part of HDF5's index that this request does not need.

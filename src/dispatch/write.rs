@@ -63,9 +63,17 @@ impl Dispatch<'_> {
         let (target, address) = (self.target()?, self.address.ok_or(Reason::Unallocated)?);
         let reaches_end = self.facts.storage.is_some_and(|storage| storage.reaches_selection);
         let is_clear = reaches_end && self.state.window_over(&target.span_at(address)).is_none();
-        let lock = self.lock_range(&target, if is_clear { 0 } else { target.long_run() })?;
+        let lock = self.lock_range(&target, if is_clear { 0 } else { target.margin() })?;
         target.clear_way(&self.state, address, reaches_end)?;
         Ok(Started::Pending(self.in_place(Placement::Contiguous(Some(address)), ChunkSet::default())?, lock))
+    }
+
+    /// Whether the file has space that was freed since the last flush, and HDF5 would not have written there yet.
+    fn spares_freed_space(&self, native_capacity: u64) -> Result<bool, Reason> {
+        let (dataset, plan) = (self.dataset()?, self.plan());
+        let Some(period) = self.request.catalog.freed_space.period(dataset.key.file) else { return Ok(false) };
+        let new = (0..plan.tiles()).filter(|&tile| !self.state.held().contains(plan.chunk(tile))).count();
+        Ok(dataset.coherence.kept().intake.add(period, new as u64, native_capacity))
     }
 
     /// Gives the number of chunks that HDF5's cache does not get.
@@ -74,6 +82,7 @@ impl Dispatch<'_> {
         let finished = Some(self.finished(chunking)).filter(|finished| *finished != self.touched(chunking));
         let ends = (0..plan.tiles()).filter_map(|tile| Some(index.get(plan.chunk(tile))?.end()));
         let are_in_file = !policy.is_filtered && ends.max().is_some_and(|end| self.file_reaches(end));
+        let spares_freed_space = self.spares_freed_space(policy.native_capacity)?;
         let is_all_new = index.is_empty() && held.ids().is_empty();
         let (mut stored, mut handed_over, mut later_partial) = (Vec::new(), Vec::new(), 0);
         stored.try_reserve_exact(plan.tiles() as usize).or(Err(Reason::Memory))?;
@@ -86,6 +95,7 @@ impl Dispatch<'_> {
                 is_held: held.contains(id),
                 is_finished: finished.as_ref().is_none_or(|finished| finished.holds(&plan.grid.position(id))),
                 is_replaced: !is_all_new && plan.replaces(tile),
+                may_take_flushed_space: spares_freed_space,
                 later,
                 later_partial,
             };

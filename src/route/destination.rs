@@ -35,6 +35,8 @@ pub(crate) struct Chunk {
     pub(crate) is_finished: bool,
     /// Whether the write gives every byte of it a new value.
     pub(crate) is_replaced: bool,
+    /// Whether storing it could overwrite flushed data that the program has since deleted, sooner than HDF5 would.
+    pub(crate) may_take_flushed_space: bool,
     /// How many chunks of the write come after it, and how many of those are not replaced.
     pub(crate) later: u64,
     pub(crate) later_partial: u64,
@@ -42,7 +44,7 @@ pub(crate) struct Chunk {
 
 impl WritePolicy {
     pub(crate) fn destination(self, chunk: Chunk) -> Destination {
-        let is_left = !chunk.is_finished && self.leaves_unfinished;
+        let is_left = (!chunk.is_finished && self.leaves_unfinished) || chunk.may_take_flushed_space;
         let stores = if self.is_filtered {
             // Storing frees the old copy while the index on disk still points to it.
             !(is_left || (chunk.is_stored && self.would_stay_in_cache(chunk)))

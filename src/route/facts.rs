@@ -23,6 +23,7 @@ pub(crate) enum Fact {
     /// Answered in `tiles`.
     Plan,
     Caches,
+    HasDirty,
     Storage,
     Index,
     /// Answered in `is_located`, or in `index` if that turns out to be unusable.
@@ -34,7 +35,10 @@ pub(crate) enum Fact {
 impl Fact {
     /// Whether any other transfer can change the answer.
     pub(crate) fn is_volatile(self) -> bool {
-        matches!(self, Self::Caches | Self::Storage | Self::Index | Self::Locations(_) | Self::Destinations(_))
+        matches!(
+            self,
+            Self::Caches | Self::HasDirty | Self::Storage | Self::Index | Self::Locations(_) | Self::Destinations(_)
+        )
     }
 }
 
@@ -77,6 +81,8 @@ pub(crate) struct Facts {
     /// How many tiles the selection touches.
     pub(crate) tiles: Option<u64>,
     pub(crate) caches: Option<Caches>,
+    /// Whether HDF5 holds anything of the dataset that is newer than the file.
+    pub(crate) has_dirty: Option<bool>,
     pub(crate) storage: Option<Storage>,
     pub(crate) index: Option<Index>,
     pub(crate) is_located: bool,
@@ -108,6 +114,7 @@ impl Facts {
             coverage: None,
             tiles: None,
             caches: None,
+            has_dirty: None,
             storage: None,
             index: None,
             is_located: false,
@@ -127,6 +134,7 @@ impl Facts {
     /// Forgets what a change to HDF5's state outdates.
     pub(crate) fn forget_volatile(&mut self) {
         (self.caches, self.storage, self.index, self.is_located, self.own_chunks) = (None, None, None, false, None);
+        self.has_dirty = None;
     }
 }
 
@@ -169,7 +177,7 @@ pub(crate) struct Chunks {
     pub(crate) can_encode: bool,
     /// Whether the first write allocates every chunk.
     pub(crate) allocates_all: bool,
-    /// Whether the dataset's last request touched at least half of them.
+    /// Whether the dataset's last request, or for a read its last read, touched at least half of them.
     pub(crate) are_revisited: bool,
 }
 
@@ -205,8 +213,6 @@ pub(crate) struct Coverage {
 /// What HDF5 holds of the dataset.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Caches {
-    /// Anywhere in the dataset.
-    pub(crate) has_dirty: bool,
     /// Among the touched chunks.
     pub(crate) held_chunks: u64,
     /// Whether the sieve buffer holds any of the selection's span.

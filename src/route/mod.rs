@@ -75,8 +75,8 @@ fn choose(facts: &Facts) -> Step<Strategy> {
     let (shape, access) = (need(facts.shape, Fact::Shape)?, need(facts.access, Fact::Access)?);
     native_if(!is_read && !access.is_writable, Reason::Invalid)?;
     // A native read makes room in HDF5's caches by writing, which the child of a fork must not do to its parent's file.
-    let is_forced = facts.setting == Route::Direct
-        || (is_read && access.is_inherited && need(facts.caches, Fact::Caches)?.has_dirty);
+    let is_forced =
+        facts.setting == Route::Direct || (is_read && access.is_inherited && need(facts.has_dirty, Fact::HasDirty)?);
     if !is_forced {
         cost::weigh(facts, shape, access)?;
     }
@@ -139,8 +139,9 @@ impl Request<'_> {
         let index = need(self.facts.index, Fact::Index)?;
         let gain = index.forgone.saturating_add(index_gain(self.tiles()?, self.facts.bytes(), index.can_look_up));
         let is_wanted = cost::index_pays(index.steps, gain) || (self.is_forced && !index.can_look_up);
-        let locator = if index.is_built || (index.may_build && is_wanted && !cost::is_too_sparse(index, self.is_forced))
-        {
+        let would_build = index.may_build && is_wanted && !cost::is_too_sparse(index, self.is_forced);
+        // HDF5's iterator writes dirty chunks out.
+        let locator = if index.is_built || (would_build && !need(self.facts.has_dirty, Fact::HasDirty)?) {
             Locator::Index
         } else {
             native_if(!index.can_look_up, Reason::IndexCost)?;

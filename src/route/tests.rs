@@ -39,6 +39,7 @@ fn world(direction: Direction, chunks: Option<Chunks>) -> Facts {
         coverage: Some(Coverage { finished: touched, is_repeated: false }),
         tiles: Some(touched),
         caches: Some(Caches::default()),
+        has_dirty: Some(false),
         storage: Some(Storage { is_allocated: true, reaches_selection: true }),
         index: Some(Index { is_built: false, may_build: true, can_look_up: true, steps: 256, room: 256, forgone: 0 }),
         own_chunks: Some(touched),
@@ -83,6 +84,7 @@ fn run(world: &Facts) -> (Decision, Vec<Fact>) {
             Fact::Coverage => known.coverage = world.coverage,
             Fact::Plan => known.tiles = world.tiles,
             Fact::Caches => known.caches = world.caches,
+            Fact::HasDirty => known.has_dirty = world.has_dirty,
             Fact::Storage => known.storage = world.storage,
             Fact::Index => known.index = world.index,
             Fact::Locations(_) => known.is_located = true,
@@ -119,7 +121,7 @@ fn chunks(facts: &mut Facts) -> &mut Chunks {
 const FORCED: Change = |facts| facts.setting = Route::Direct;
 const WRITABLE: Change = |facts| the(&mut facts.access).is_writable = true;
 const INHERITED: Change = |facts| facts.access = Some(Access { is_writable: true, is_inherited: true });
-const DIRTY: Change = |facts| the(&mut facts.caches).has_dirty = true;
+const DIRTY: Change = |facts| facts.has_dirty = Some(true);
 const TINY: Change = |facts| (facts.elements, the(&mut facts.shape).span) = (64, 64);
 const SMALL: Change = |facts| (facts.elements, the(&mut facts.shape).span) = (40_000, 40_000);
 const WHOLE: Change = |facts| the(&mut facts.shape).extent = MIB;
@@ -277,7 +279,8 @@ fn chunked_writes() {
 
 #[test]
 fn the_index_is_built_once_it_has_paid_for_itself_and_never_over_dirty_chunks() {
-    let rows: [(&[Change], Locator); 7] = [
+    let rows: [(&[Change], Locator); 8] = [
+        (&[|facts| facts.tiles = Some(256), DIRTY], Locator::Lookups),
         (&[], Locator::Lookups),
         (&[|facts| facts.tiles = Some(256)], Locator::Index),
         (&[|facts| the(&mut facts.index).forgone = 30_000], Locator::Index),
@@ -321,6 +324,8 @@ fn where_each_chunk_goes() {
         (enlarged, Chunk { is_held: true, ..early }, Store),
         (filtered, Chunk { is_replaced: false, later_partial: 3, ..early }, NativeCache),
         (filtered, Chunk { is_replaced: false, later_partial: 4, ..early }, Store),
+        (filtered, Chunk { may_take_flushed_space: true, ..new }, NativeCache),
+        (plain, Chunk { may_take_flushed_space: true, ..new }, NativeCache),
         (plain, new, Store),
         (plain, partial, NativeCache),
         (plain, Chunk { is_stored: true, is_in_file: true, ..partial }, InPlace),

@@ -38,7 +38,7 @@ unsafe extern "C" fn create<const H: usize>(
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         boundary(H, &mut |connector| {
-            open_with(connector, Exclusive, (name, fapl), req, &mut |under, fapl| {
+            open_with(connector, Mode::Create, (name, fapl), req, &mut |under, fapl| {
                 under.file_create(name, flags, fcpl, fapl, dxpl, req)
             })
         })
@@ -48,26 +48,32 @@ unsafe extern "C" fn create<const H: usize>(
 unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, dxpl: Hid, req: Req) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
+        let mode = if flags & abi::H5F_ACC_RDWR == 0 { Mode::ReadOnly } else { Mode::Writable };
         boundary(H, &mut |connector| {
-            open_with(connector, access, (name, fapl), req, &mut |under, fapl| {
+            open_with(connector, mode, (name, fapl), req, &mut |under, fapl| {
                 under.file_open(name, flags, fapl, dxpl, req)
             })
         })
     }
 }
 
-/// `access` is exclusive if the file is to be writable.
-///
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    ReadOnly,
+    Writable,
+    Create,
+}
+
 /// # Safety
 /// `name` must be a C string, `req` null or writable, and `open` must give null or a file of the under connector.
 unsafe fn open_with(
     connector: &'static Connector,
-    access: Access,
+    mode: Mode,
     (name, fapl): (Str, Hid),
     req: Req,
     open: &mut dyn FnMut(Under<'_>, Hid) -> Ptr,
 ) -> Result<Ptr> {
+    let access = if mode == Mode::ReadOnly { Shared } else { Exclusive };
     let (host, _call) = (connector.host, Call::enter(connector, access)?);
     let config = connector.infos.read_fapl(fapl)?;
     let (settings, process) = config.choices.resolve().map_err(|error| Error::new(Failure::BadValue, error))?;
@@ -87,18 +93,20 @@ unsafe fn open_with(
     }
     // SAFETY: the caller's promise.
     unsafe {
-        let context = if config.under.is_native() {
-            let (number, files) = (number_of(config.under, object), &connector.handles.catalog.files);
-            files.note(number);
-            if access == Shared {
-                files.mpi.note(host, number, CStr::from_ptr(name), fapl);
+        let (number, catalog) =
+            (config.under.is_native().then(|| number_of(config.under, object)), &connector.handles.catalog);
+        let context = if let Some(number) = number {
+            catalog.files.note(number);
+            match mode {
+                Mode::ReadOnly => catalog.files.mpi.note(host, number, CStr::from_ptr(name), fapl),
+                _ => catalog.freed_space.note_open(number, mode == Mode::Create),
             }
             arrange(connector, (object, number), (&config, settings), chosen_sieve_bytes)
         } else {
             connector.handles.contexts.get(&config, settings, Opening::default())
         };
         connector.handles.wrap_request(&context, req)?;
-        let pointer = connector.handles.add(context, object, abi::H5I_FILE)?;
+        let pointer = connector.handles.add(context, number, object, abi::H5I_FILE)?;
         note_new(connector, access, pointer).map(|()| pointer)
     }
 }
@@ -178,7 +186,13 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
             Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
                 check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
                 let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
-                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened, abi::H5I_FILE)?;
+                *reopened =
+                    connector.handles.add(Arc::clone(&handle.context), handle.file, *reopened, abi::H5I_FILE)?;
+                Ok(0)
+            }),
+            Some(abi::H5VL_FILE_FLUSH) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
+                check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
+                handle.file.inspect(|&file| connector.handles.catalog.freed_space.note_flush(file));
                 Ok(0)
             }),
             _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),

@@ -29,7 +29,9 @@ fn a_damaged_index_fails_every_transfer_although_errors_are_paused() {
         Access::native().format(format).create(&path).create_dataset(DATA, spec).populate();
         let mut image = fs::read(&path).unwrap();
         let starts: Vec<_> = places_of(&image, signature);
-        starts.into_iter().for_each(|at| image[at] = b'X');
+        for at in starts {
+            image[at] = b'X';
+        }
         fs::write(&path, image).unwrap();
         for access in [Access::native(), Access::by_default(), Access::direct(), Access::direct().core(false)] {
             for open in [Access::open, Access::open_writable] {
@@ -109,13 +111,14 @@ unsafe extern "C" fn refuse(
 #[test]
 fn a_compressor_that_the_hosts_filter_lacks_is_never_stored() {
     use hdf5_metno_sys::h5z::{H5Z_CLASS_T_VERS, H5Z_class2_t, H5Z_func_t, H5Zregister};
+    type Adjust = fn(hid_t);
     fn set(dcpl: hid_t, id: H5Z_filter_t, params: &[c_uint]) {
         h5!(H5Pset_filter(dcpl, id, H5Z_FLAG_OPTIONAL, params.len(), params.as_ptr()));
     }
     isolated(|sandbox| {
         let bitshuffle_zstd = |dcpl| set(dcpl, 32008, &[0, 5, 4, 0, 3, 3]);
         let blosc_zstd = |dcpl| set(dcpl, 32001, &[2, 2, 4, 100 * 2048, 5, 1, 5]);
-        let filters: [(_, H5Z_func_t, fn(hid_t)); 2] =
+        let filters: [(_, H5Z_func_t, Adjust); 2] =
             [(32008, Some(invert), bitshuffle_zstd), (32001, Some(refuse), blosc_zstd)];
         for (id, filter, adjust) in filters {
             let (version, name) = (H5Z_CLASS_T_VERS as c_int, c"lacking".as_ptr());

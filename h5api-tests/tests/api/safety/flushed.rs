@@ -72,6 +72,49 @@ fn an_overwrite_spares_the_flushed_chunks_that_the_cache_would_have_kept() {
 }
 
 #[test]
+fn new_chunks_take_the_space_of_deleted_ones_no_sooner_than_natively() {
+    isolated(|sandbox| {
+        let (path, growing) =
+            (sandbox.path("replaced.h5"), Spec::ints(&[0, COLUMNS]).growing_to(&[UNLIMITED, COLUMNS]));
+        let specs = filtered_layouts().into_iter().chain([growing.chunked(&[20, COLUMNS])]);
+        for (spec, kept_rows) in specs.flat_map(|spec| [None, Some(0), Some(100)].map(|kept| (spec.clone(), kept))) {
+            for access in [Access::native(), Access::by_default()] {
+                killed_after(&format!("{spec:?}"), || {
+                    let file = access.chunk_cache(2 << 20).create(&path);
+                    let mut dataset = file.create_dataset(DATA, &spec);
+                    append(&dataset, 600).unwrap();
+                    file.flush();
+                    if let Some(rows) = kept_rows {
+                        dataset.resize(&[rows, COLUMNS]);
+                    } else {
+                        drop(dataset);
+                        file.delete(DATA);
+                        dataset = file.create_dataset(DATA, &spec);
+                    }
+                    dataset.resize(&[600, COLUMNS]);
+                    dataset.write_sample(&rows(100, 500, COLUMNS), 1);
+                    (file, dataset)
+                });
+                assert_same(&read_natively(&path), &content(0..600), &format!("{kept_rows:?} of {spec:?}"));
+            }
+        }
+    });
+}
+
+#[test]
+fn writes_after_a_deletion_go_direct_once_the_cache_is_outgrown_or_the_file_flushed() {
+    let sandbox = Sandbox::new();
+    let file =
+        Access::by_default().chunk_cache(4 * 50 * ROW).open_writable(&sandbox.file_with(&Spec::ints(&[100_000])));
+    file.delete(DATA);
+    let [first, second] = ["first", "second"].map(|name| file.create_dataset(name, &filtered_layouts()[0]));
+    assert_native("native_cache", || append(&first, 200)).unwrap();
+    assert_direct(|| append(&first, 200)).unwrap();
+    file.flush();
+    assert_direct(|| append(&second, 200)).unwrap();
+}
+
+#[test]
 fn a_write_that_fails_to_finish_a_chunk_loses_none_of_its_earlier_rows() {
     isolated(|sandbox| {
         let path = sandbox.path("full.h5");

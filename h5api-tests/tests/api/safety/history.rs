@@ -201,7 +201,9 @@ impl History {
                 .collect()
         };
         let mut model = self.empty();
-        writes(kept).into_iter().for_each(|(area, seed)| self.apply(&mut model, area, &area.data(seed)));
+        for (area, seed) in writes(kept) {
+            self.apply(&mut model, area, &area.data(seed));
+        }
 
         let (dataset, row_bytes) = (Access::native().open(path).dataset(DATA), 4 * self.width as usize);
         let (height, band) = ((model.len() / row_bytes) as u64, self.spec.chunk.as_ref().map_or(100, |chunk| chunk[0]));

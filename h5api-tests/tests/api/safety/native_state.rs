@@ -16,11 +16,11 @@ fn bytes_written_behind_hdf5_after_a_large_write_stay() {
             dataset.write_sample(&rows(300, 1, 1000), 1);
         }
         assert_direct(|| dataset.write_sample(write, 2));
-        let (address, patch) = (unsafe { H5Dget_offset(*dataset.id) }, sample(3, 4_000_000));
-        fs::File::options().write(true).open(&path).unwrap().write_all_at(&patch, address).unwrap();
-        assert_same(&dataset.read(&rows(300, 1, 1000)), &patch[1_200_000..][..4000], "a row through HDF5");
+        let (address, foreign) = (unsafe { H5Dget_offset(*dataset.id) }, sample(3, 4_000_000));
+        fs::File::options().write(true).open(&path).unwrap().write_all_at(&foreign, address).unwrap();
+        assert_same(&dataset.read(&rows(300, 1, 1000)), &foreign[1_200_000..][..4000], "a row through HDF5");
         drop(dataset);
-        assert_same(&read_natively(&path), &patch, &format!("{write:?}"));
+        assert_same(&read_natively(&path), &foreign, &format!("{write:?}"));
     }
 }
 
@@ -98,5 +98,18 @@ fn late_allocation_fills_what_it_does_natively() {
             sandbox.assert_write_matches_by(Route::Direct, &access, &spec.clone().compressed(), Before::Empty, write);
             sandbox.assert_write_matches_by(Route::Either, &access, &spec, Before::Empty, write);
         }
+    }
+}
+
+#[test]
+fn a_read_of_some_members_from_missing_chunks_treats_the_others_as_the_host_does() {
+    let sandbox = Sandbox::new();
+    let pair = types::compound(8, &[("a", 0, *H5T_STD_I32LE), ("b", 4, *H5T_STD_I32LE)]);
+    let with_gaps = types::compound(12, &[("b", 4, *H5T_STD_I32LE)]);
+    let (path, spec) = (sandbox.path("gaps.h5"), Spec::new(*pair, &[400, 500]).chunked(&[100, 500]));
+    for spec in [spec.clone(), spec.clone().with_fill_value(), spec.compressed()] {
+        Access::native().create(&path).create_dataset(DATA, &spec).write_sample(&rows(100, 200, 500), 1);
+        assert_reads_match_by(Route::Either, &Access::by_default(), &path, &[Transfer::whole().typed(*with_gaps)]);
+        assert_reads_match_by(Route::Direct, &Access::by_default(), &path, &[rows(100, 200, 500).typed(*with_gaps)]);
     }
 }

@@ -70,6 +70,27 @@ fn a_read_of_a_dataset_with_dirty_chunks_makes_no_write_call() {
 }
 
 #[test]
+fn a_few_chunks_are_found_among_the_many_that_the_cache_holds() {
+    let sandbox = Sandbox::new();
+    let spec = Spec::ints(&[2000, 64]).chunked(&[2, 16]).with_fill_value();
+    for spec in [spec.clone(), spec.compressed()] {
+        let path = sandbox.file_with(&spec);
+        let (other, dataset) =
+            (Access::native().open_writable(&path).dataset(DATA), Access::direct().open_writable(&path).dataset(DATA));
+        other.write_sample(&Transfer::of(strided(&[0, 0], &[4, 1], &[100, 40], &[1, 1])), 1);
+        for start in [0, 390, 1000] {
+            let written = assert_direct(|| dataset.write_sample(&rows(start + 3, 2, 64), start));
+            assert_same(&other.read(&rows(start + 3, 2, 64)), &written, "what was written");
+            assert_same(
+                &assert_direct(|| dataset.read(&rows(start, 9, 64))),
+                &other.read(&rows(start, 9, 64)),
+                "around it",
+            );
+        }
+    }
+}
+
+#[test]
 fn rows_written_through_a_new_handle_each_stay_in_the_cache() {
     shimmed(|sandbox| {
         let spec = Spec::ints(&[200, 200]).chunked(&[200, 200]).growing_to(&[UNLIMITED, 200]);
