@@ -13,6 +13,8 @@ pub(crate) const BRIEF_BYTES: u64 = 64 << 10;
 const SMALL_BYTES: u64 = 256 << 10;
 /// Up to here it is as fast if we must take its caches into account, or if it has the data in them.
 const MEDIUM_BYTES: u64 = 1 << 20;
+/// Chunks of less than this in all are encoded no sooner by us.
+const FEW_CHUNK_BYTES: u64 = 16 << 10;
 /// Up to here, even HDF5's slowest conversions take no longer than planning.
 const FEW_ELEMENTS: u64 = 2048;
 /// HDF5's default. Getting past a sieve buffer of this size costs little beside any write that goes direct.
@@ -67,8 +69,11 @@ impl Scale<'_> {
         let (is_read, is_medium) = (self.facts.direction == Direction::Read, self.facts.bytes() < MEDIUM_BYTES);
         let is_few = !is_read || chunks.touched <= if self.is_writable { 16 } else { 2 };
         native_if(!chunks.are_filtered && self.is_small() && is_few && !self.converts_much()?, Reason::Small)?;
+        let in_chunks = chunks.touched.saturating_mul(chunks.elements_each);
+        let encodes_little = !is_read && in_chunks.saturating_mul(self.facts.width) < FEW_CHUNK_BYTES;
+        native_if(encodes_little && !self.converts_much()?, Reason::Small)?;
         // HDF5's cache keeps a chunk through writes. Ours does not, and holds no unfiltered chunks.
-        let takes_little = self.facts.elements < chunks.touched.saturating_mul(chunks.elements_each) / 2;
+        let takes_little = self.facts.elements < in_chunks / 2;
         let suits_cache = match (chunks.are_filtered, self.is_writable) {
             (true, true) => is_read && (chunks.are_revisited || takes_little),
             (true, false) => false,

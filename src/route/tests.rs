@@ -252,6 +252,8 @@ fn chunked_writes() {
             (&[|facts| the(&mut facts.import).suits_chunked_writes = false], Native(Reason::Conversion)),
             (&[|facts| the(&mut facts.import).has_filter_callback = true], Native(Reason::Filter)),
             (&[|facts| chunks(facts).can_encode = false], Native(Reason::Filter)),
+            (&[TINY], direct),
+            (&[TINY, |facts| chunks(facts).elements_each = 64], Native(Reason::Small)),
             (&[UNFINISHED], direct),
             (&[UNFINISHED, ROOMY], Native(Reason::PartialChunk)),
             (&[UNFINISHED, ROOMY, FORCED], direct),
