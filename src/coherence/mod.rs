@@ -22,7 +22,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 pub(crate) use flush::ChangedFiles;
 pub(crate) use freed_space::FreedSpace;
 pub(crate) use range_lock::{RangeLock, RangeLocks};
-pub(crate) use state::{State, has_chunks, has_dirty};
+pub(crate) use state::{State, has_chunks, has_dirty, has_more_dirty_chunks};
 pub(crate) use store::Store;
 pub(crate) use target::{Stop, Target};
 pub(crate) use view::View;
@@ -35,7 +35,6 @@ use crate::io::lock;
 pub(crate) struct Kept {
     pub(crate) view: View,
     pub(crate) enlargement: enlarge::Enlargement,
-    pub(crate) intake: freed_space::Intake,
     pub(crate) bypassed: preload::Bypassed,
     /// The descriptor of an MPI file. It is closed last, when nothing above can be using it.
     pub(crate) own_file: Option<Arc<std::fs::File>>,

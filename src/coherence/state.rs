@@ -70,6 +70,15 @@ pub(crate) fn has_dirty(caches: Caches<'_>) -> bool {
     caches.sieve().is_some_and(|(_, is_dirty)| is_dirty) || caches.any_chunk(&mut |_, is_dirty| is_dirty)
 }
 
+pub(crate) fn has_more_dirty_chunks(caches: Caches<'_>, than: u64) -> bool {
+    let mut dirty = 0;
+    caches.held_chunks() > than
+        && caches.any_chunk(&mut |_, is_dirty| {
+            dirty += u64::from(is_dirty);
+            dirty > than
+        })
+}
+
 /// Whether HDF5 would look for chunks, rather than take the dataset for one that was never written. Without `caches`,
 /// the file must be read-only.
 pub(crate) fn has_chunks(native: &Native, caches: Option<Caches<'_>>, rank: usize) -> bool {

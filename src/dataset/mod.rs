@@ -3,6 +3,7 @@
 //! Everything here runs on the calling thread, under the host mutex and the connector's lock, and only asks. A question
 //! that goes unanswered is a [`Reason`](crate::reason::Reason) for the native route, never an error.
 
+mod allocation;
 mod datatype;
 mod description;
 mod dxpl;
@@ -15,6 +16,7 @@ mod native;
 mod region;
 mod selection;
 
+pub(crate) use allocation::Allocation;
 pub(crate) use datatype::Conversions;
 pub(crate) use description::{Chunking, Description};
 pub(crate) use dxpl::{Options, listed_selection};

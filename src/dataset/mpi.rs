@@ -54,6 +54,9 @@ impl MpiFiles {
             && let Ok(status) = fs::metadata(&path)
         {
             let mut names = lock(&self.0);
+            if names.iter().any(|name| name.number == number) {
+                return;
+            }
             names.truncate(REMEMBERED - 1);
             names.insert(0, Name { number, path, identity: identity(&status), opened: Weak::new() });
         }

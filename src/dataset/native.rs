@@ -3,6 +3,7 @@
 use std::ffi::{CString, c_int, c_uint};
 use std::ptr::null_mut;
 
+use super::Allocation;
 use crate::host::abi::{self, Herr, Hid, LocParams, Op, Ptr};
 use crate::host::{Host, Owned, Under};
 use crate::reason::Reason;
@@ -131,6 +132,11 @@ impl Native {
         // SAFETY: the operation takes a pointer to its answer.
         unsafe { self.file_optional(abi::H5VL_NATIVE_FILE_GET_SIZE, &raw mut size) }?;
         Ok(size)
+    }
+
+    pub(crate) fn allocation(&self) -> Option<Allocation> {
+        // SAFETY: this is the dataset's file.
+        unsafe { Allocation::of(self.under, self.location().0, self.dxpl) }
     }
 
     /// The dataset's type, space or one of its property lists.

@@ -23,6 +23,11 @@ impl Dispatch<'_> {
     ) -> Result<Option<Arc<ReadAhead>>, Reason> {
         let (file, plan, executor) = (self.description()?.file, self.plan(), self.request.executor);
         let (tiles, tile_bytes, threads) = (plan.tiles(), plan.tile_bytes() as u64, executor.settings.threads() as u64);
+        let view = &mut self.dataset()?.coherence.kept().view;
+        let known = view.ahead();
+        if decoding.is_some() {
+            ReadAhead::reclaim(tiles.saturating_mul(tile_bytes) as usize, known.as_ref());
+        }
         let is_followed = executor.settings.read_ahead
             && !file.is_writable
             && tile_bytes >= SMALLEST_CHUNK
@@ -31,8 +36,7 @@ impl Dispatch<'_> {
         let Some(descriptor) = file.descriptor.filter(|_| is_followed) else { return Ok(None) };
         // SAFETY: `pthread_self` has no preconditions.
         let reader = (std::ptr::from_ref(self.request.attachment).addr(), unsafe { libc::pthread_self() } as usize);
-        let view = &mut self.dataset()?.coherence.kept().view;
-        let (current, known) = ((0..tiles).map(|tile| plan.chunk(tile)).collect::<Vec<_>>(), view.ahead());
+        let current: Vec<_> = (0..tiles).map(|tile| plan.chunk(tile)).collect();
         if let (Some(ahead), None) = (&known, decoding) {
             ahead.pass(&current);
         }

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::precedent::Precedent;
 use crate::coherence::{ChangedFiles, Coherence, FreedSpace, Kept, ProvenPipelines, RangeLocks};
 use crate::dataset::{Conversions, Description, Extent, Files, Internals, Key, Native, Region};
-use crate::host::abi::{FileNumber, Hid};
+use crate::host::abi::Hid;
 use crate::host::{Host, Under};
 use crate::io::fork::PerProcess;
 use crate::io::lock;
@@ -55,8 +55,9 @@ impl Attachment {
         self.dataset.as_deref().filter(|_| self.is_counted.load(Relaxed))
     }
 
-    pub(crate) fn file(&self) -> Option<FileNumber> {
-        self.dataset.as_ref().map(|dataset| dataset.key.file)
+    /// Whether the handle is that of a native dataset whose layout in memory we know.
+    pub(crate) fn is_attached(&self) -> bool {
+        self.dataset.is_some()
     }
 
     /// To be called before HDF5 changes the dataset.
@@ -107,15 +108,6 @@ impl Catalog {
         self.range_locks.get(RangeLocks::default)
     }
 
-    /// To be called before HDF5 gives a dataset the extent that `new_dim` tells for each axis.
-    pub(crate) fn note_resize(&self, native: &Native, attachment: &Attachment, new_dim: impl Fn(usize) -> u64) {
-        // Where the caches cannot be seen, nothing is stored directly.
-        let Ok(caches) = self.internals.caches(native, false) else { return };
-        if caches.dims().iter().enumerate().any(|(axis, &dim)| new_dim(axis) < dim) {
-            self.freed_space.note_freeing(attachment.file());
-        }
-    }
-
     /// For a new handle.
     pub(crate) fn attach(&self, native: &Native) -> Attachment {
         if !self.knows_layout.load(Relaxed) {
@@ -155,6 +147,6 @@ impl Catalog {
     pub(crate) fn reset(&self) {
         lock(&self.datasets).clear();
         self.files.reset();
-        self.freed_space.reset();
+        self.freed_space.forget_all();
     }
 }

@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use super::request::Exclusively;
 use super::{Dispatch, Started};
-use crate::coherence::{Stop, Store};
+use crate::coherence::{Stop, Store, has_more_dirty_chunks};
 use crate::dataset::Region;
 use crate::host;
 use crate::io::lock;
 use crate::reason::Reason;
 use crate::route::{Chunk, Destination, WritePolicy};
+use crate::settings::Flush;
 use crate::transfer::{ChunkSet, Encoding, Placement};
 
 /// The tiles of a write by their [`Destination`]. Those that neither list has are written in place.
@@ -68,12 +69,18 @@ impl Dispatch<'_> {
         Ok(Started::Pending(self.in_place(Placement::Contiguous(Some(address)), ChunkSet::default())?, lock))
     }
 
-    /// Whether the file has space that was freed since the last flush, and HDF5 would not have written there yet.
+    /// Whether HDF5's cache has room for the whole write, and storing it now could overwrite flushed data.
     fn spares_freed_space(&self, native_capacity: u64) -> Result<bool, Reason> {
-        let (dataset, plan) = (self.dataset()?, self.plan());
-        let Some(period) = self.request.catalog.freed_space.period(dataset.key.file) else { return Ok(false) };
-        let new = (0..plan.tiles()).filter(|&tile| !self.state.held().contains(plan.chunk(tile))).count();
-        Ok(dataset.coherence.kept().intake.add(period, new as u64, native_capacity))
+        let (request, new) = (self.request, self.plan().tiles().saturating_sub(self.state.held().ids().len() as u64));
+        // With transitions, whatever was freed has just been flushed.
+        let Some(room) =
+            native_capacity.checked_sub(new).filter(|_| request.executor.settings.flush != Flush::Transition)
+        else {
+            return Ok(false);
+        };
+        let is_exposed =
+            request.catalog.freed_space.is_exposed(self.dataset()?.key.file, || request.native.allocation());
+        Ok(is_exposed && !self.caches.is_some_and(|caches| has_more_dirty_chunks(caches, room)))
     }
 
     /// Gives the number of chunks that HDF5's cache does not get.

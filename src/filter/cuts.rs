@@ -71,7 +71,7 @@ impl Cuts {
 fn lost_bytes(src: &[u8], cut: usize, piece_bytes: usize, spacing: Spacing) -> usize {
     const WORD: usize = size_of::<u128>();
     const SLOTS: usize = 1 << 14;
-    let word = |at: usize| src[at..].first_chunk().map_or(0, |&bytes| u128::from_le_bytes(bytes));
+    let word = |at: usize| src.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |&bytes| u128::from_le_bytes(bytes));
     let slot = |word: u128| {
         let folded = (word as u64).wrapping_add(((word >> 64) as u64).rotate_left(29));
         (folded.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - SLOTS.ilog2())) as usize
@@ -109,4 +109,21 @@ fn lost_bytes(src: &[u8], cut: usize, piece_bytes: usize, spacing: Spacing) -> u
     }
     let lost = sites.windows(2).enumerate().filter(|(index, _)| (hidden & !visible) >> index & 1 == 1);
     lost.map(|(_, pair)| pair[1] - pair[0]).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_cut_can_be_probed_whatever_the_length() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let noise: Vec<_> = std::iter::repeat_with(|| rng.u8(..)).take(1 << 20).collect();
+        for (window, lengths) in [(32 << 10, 8192..9300), (32 << 10, 16_300..16_500), (2 << 20, 400_000..400_100)] {
+            for piece_bytes in lengths {
+                let spacing = Spacing { piece_bytes, element_size: 1, window, overlap: 0 };
+                assert_eq!(lost_bytes(&noise[..2 * piece_bytes], piece_bytes, piece_bytes, spacing), 0);
+            }
+        }
+    }
 }

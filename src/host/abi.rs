@@ -36,6 +36,7 @@ pub(crate) const H5I_DATASET: c_int = 5;
 pub(crate) const H5I_ATTR: c_int = 7;
 
 pub(crate) const H5F_SCOPE_LOCAL: c_int = 0;
+pub(crate) const H5FD_MEM_DRAW: c_int = 3;
 pub(crate) const H5F_ACC_RDWR: c_uint = 0x01;
 pub(crate) const H5F_ACC_SWMR_WRITE: c_uint = 0x20;
 pub(crate) const H5F_ACC_SWMR_READ: c_uint = 0x40;
@@ -86,13 +87,11 @@ pub(crate) const H5VL_GET_CONN_LVL_CURR: c_int = 0;
 pub(crate) const H5VL_OBJECT_BY_SELF: c_int = 0;
 pub(crate) const H5VL_OBJECT_BY_NAME: c_int = 1;
 pub(crate) const H5VL_OBJECT_GET_NAME: c_int = 1;
-pub(crate) const H5VL_OBJECT_CHANGE_REF_COUNT: c_int = 0;
 pub(crate) const H5VL_OBJECT_EXISTS: c_int = 1;
 pub(crate) const H5VL_OBJECT_LOOKUP: c_int = 2;
 pub(crate) const H5VL_OBJECT_REFRESH: c_int = 5;
 pub(crate) const H5VL_ATTR_EXISTS: c_int = 2;
 pub(crate) const H5VL_LINK_CREATE_HARD: c_int = 0;
-pub(crate) const H5VL_LINK_DELETE: c_int = 0;
 pub(crate) const H5VL_LINK_EXISTS: c_int = 1;
 pub(crate) const H5VL_GROUP_MOUNT: c_int = 0;
 pub(crate) const H5VL_BLOB_ISNULL: c_int = 1;
@@ -105,8 +104,10 @@ pub(crate) const H5VL_FILE_FLUSH: c_int = 0;
 pub(crate) const H5VL_FILE_REOPEN: c_int = 1;
 pub(crate) const H5VL_FILE_IS_ACCESSIBLE: c_int = 2;
 pub(crate) const H5VL_FILE_DELETE: c_int = 3;
+pub(crate) const H5VL_NATIVE_FILE_GET_FREE_SECTIONS: c_int = 2;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
+pub(crate) const H5VL_NATIVE_FILE_GET_EOA: c_int = 21;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
 
 pub(crate) const H5VL_DATASET_GET_DAPL: c_int = 0;
@@ -114,7 +115,6 @@ pub(crate) const H5VL_DATASET_GET_DCPL: c_int = 1;
 pub(crate) const H5VL_DATASET_GET_SPACE: c_int = 2;
 pub(crate) const H5VL_DATASET_GET_SPACE_STATUS: c_int = 3;
 pub(crate) const H5VL_DATASET_GET_TYPE: c_int = 5;
-pub(crate) const H5VL_DATASET_SET_EXTENT: c_int = 0;
 pub(crate) const H5VL_DATASET_FLUSH: c_int = 1;
 pub(crate) const H5VL_NATIVE_DATASET_FORMAT_CONVERT: c_int = 0;
 pub(crate) const H5VL_NATIVE_DATASET_GET_CHUNK_INDEX_TYPE: c_int = 1;
@@ -183,6 +183,23 @@ pub(crate) struct FileByNameArgs {
 pub(crate) struct FlushArgs {
     pub(crate) obj_type: c_int,
     pub(crate) scope: c_int,
+}
+
+/// `H5F_sect_info_t`
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub(crate) struct FreeSection {
+    pub(crate) addr: u64,
+    pub(crate) size: u64,
+}
+
+/// `H5VL_native_file_get_free_sections_t`
+#[repr(C)]
+pub(crate) struct FreeSectionsArgs {
+    pub(crate) kind: c_int,
+    pub(crate) sect_info: *mut FreeSection,
+    pub(crate) nsects: usize,
+    pub(crate) sect_count: *mut usize,
 }
 
 /// `H5VL_object_get_args_t::args.get_name`

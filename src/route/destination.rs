@@ -35,7 +35,7 @@ pub(crate) struct Chunk {
     pub(crate) is_finished: bool,
     /// Whether the write gives every byte of it a new value.
     pub(crate) is_replaced: bool,
-    /// Whether storing it could overwrite flushed data that the program has since deleted, sooner than HDF5 would.
+    /// Whether storing it could overwrite flushed data whose space has since been freed, sooner than HDF5 would.
     pub(crate) may_take_flushed_space: bool,
     /// How many chunks of the write come after it, and how many of those are not replaced.
     pub(crate) later: u64,

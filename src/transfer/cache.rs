@@ -153,6 +153,13 @@ impl Cache {
 pub(super) struct Reservation(usize);
 
 impl Reservation {
+    /// Whether reservations are in the way of `bytes` more, in the cache or among themselves.
+    pub(super) fn are_in_the_way_of(bytes: usize) -> bool {
+        let cache = cache();
+        cache.reserved > 0
+            && (cache.bytes.saturating_add(bytes) > limit() || cache.reserved.saturating_add(bytes) > limit() / 2)
+    }
+
     pub(super) fn of(bytes: usize) -> Option<Self> {
         let mut cache = cache();
         if cache.reserved + bytes > limit() / 2 {

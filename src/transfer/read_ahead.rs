@@ -5,17 +5,21 @@
 use std::collections::{HashMap, VecDeque};
 use std::num::NonZeroU64;
 use std::ops::Range;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
 use super::cache::{Digest, Reservation};
 use super::executor::Workspace;
 use super::{ChunkId, Codec, Executor, Grid, Stored};
 use crate::filter::NoHelpers;
+use crate::io::fork::PerProcess;
 use crate::io::{Buffer, File, Read, lock, pool};
 use crate::statistics::Statistics;
 
 /// A chunk that this many moves in a row have not predicted is given up.
 const PATIENCE: u64 = 16;
+/// A scan counts as abandoned once it has rested for this long, and for several of its own steps.
+const LEAST_REST: Duration = Duration::from_millis(100);
 
 /// How the chunks of one order are made ready.
 pub(crate) struct Loader {
@@ -70,6 +74,9 @@ struct State {
     loading: usize,
     is_stopped: bool,
     moves: u64,
+    /// When the last move was, and the longest time between two of the latest.
+    moved_at: Option<Instant>,
+    step: Duration,
     /// Grows with each chunk that is used, and shrinks with each that is not.
     credit: u64,
 }
@@ -79,6 +86,13 @@ pub(crate) struct ReadAhead {
     state: Mutex<State>,
     changed: Condvar,
     statistics: &'static Statistics,
+}
+
+fn all_scans() -> MutexGuard<'static, Vec<Weak<ReadAhead>>> {
+    static SCANS: PerProcess<Mutex<Vec<Weak<ReadAhead>>>> = PerProcess::new();
+    let mut scans = lock(SCANS.get(Mutex::default));
+    scans.retain(|scan| scan.strong_count() > 0);
+    scans
 }
 
 /// A thread's use of the descriptor.
@@ -115,7 +129,25 @@ impl Drop for InHand<'_> {
 
 impl ReadAhead {
     pub(crate) fn new(statistics: &'static Statistics) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::default(), changed: Condvar::new(), statistics })
+        let this = Arc::new(Self { state: Mutex::default(), changed: Condvar::new(), statistics });
+        all_scans().push(Arc::downgrade(&this));
+        this
+    }
+
+    /// If memory is short for a read of `bytes`, takes back that of abandoned scans other than `own`.
+    pub(crate) fn reclaim(bytes: usize, own: Option<&Arc<Self>>) {
+        if !Reservation::are_in_the_way_of(bytes) {
+            return;
+        }
+        let (now, scans) = (Instant::now(), all_scans());
+        for scan in scans.iter().filter_map(Weak::upgrade).filter(|scan| own.is_none_or(|own| !Arc::ptr_eq(own, scan)))
+        {
+            let mut state = lock(&scan.state);
+            if state.moved_at.is_some_and(|moved_at| now.duration_since(moved_at) > LEAST_REST.max(4 * state.step)) {
+                scan.waste_where(&mut state, |entry| !matches!(entry.stage, Stage::InHand));
+                state.spare_rooms.clear();
+            }
+        }
     }
 
     /// How many chunks to stay ahead, from `least` to `most`.
@@ -129,17 +161,15 @@ impl ReadAhead {
     pub(crate) fn advance(&self, current: &[ChunkId], upcoming: impl Iterator<Item = ChunkId>) -> Vec<ChunkId> {
         let mut state = lock(&self.state);
         state.moves += 1;
-        let now = state.moves;
+        let (now, time) = (state.moves, Instant::now());
+        let step = state.moved_at.replace(time).map_or(Duration::ZERO, |before| time.duration_since(before));
+        state.step = step.max(state.step / 2);
         let mut renew = |id: &ChunkId| state.entries.get_mut(id).map(|entry| entry.wanted_at = now).is_some();
         for id in current {
             renew(id);
         }
         let missing = upcoming.filter(|id| !renew(id)).collect();
-        let is_stale = |entry: &Entry| entry.wanted_at + PATIENCE < now && !matches!(entry.stage, Stage::InHand);
-        let stale: Vec<_> = state.entries.iter().filter(|(_, entry)| is_stale(entry)).map(|(&id, _)| id).collect();
-        for id in stale {
-            self.waste(&mut state, id);
-        }
+        self.waste_where(&mut state, |entry| entry.wanted_at + PATIENCE < now && !matches!(entry.stage, Stage::InHand));
         missing
     }
 
@@ -262,12 +292,16 @@ impl ReadAhead {
         state.credit /= 2;
     }
 
+    fn waste_where(&self, state: &mut State, test: impl Fn(&Entry) -> bool) {
+        for id in state.entries.iter().filter(|(_, entry)| test(entry)).map(|(&id, _)| id).collect::<Vec<_>>() {
+            self.waste(state, id);
+        }
+    }
+
     /// Drops every chunk, and waits until the descriptor is not in use. Decoding that is under way ends by itself.
     pub(crate) fn stop(&self) {
         let mut state = lock(&self.state);
-        for id in state.entries.keys().copied().collect::<Vec<_>>() {
-            self.waste(&mut state, id);
-        }
+        self.waste_where(&mut state, |_| true);
         *state = State { loading: state.loading, is_stopped: true, ..State::default() };
         drop(self.changed.wait_while(state, |state| state.loading > 0));
     }

@@ -102,11 +102,7 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Re
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
-            if let (Some(abi::H5VL_DATASET_SET_EXTENT), Some(native)) = (operation(args), handle.native_dataset(dxpl)) {
-                let dims = (*args.cast::<Op<*const u64>>()).args;
-                connector.handles.catalog.note_resize(&native, &handle.attachment, |axis| *dims.add(axis));
-            }
+        with_handle(H, Exclusive, (obj, req), &mut |_, handle| {
             if operation(args) != Some(abi::H5VL_DATASET_FLUSH) {
                 handle.attachment.invalidate();
             }

@@ -9,8 +9,9 @@ use super::connector::Connector;
 use super::context::{Context, Opening};
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, Call, boundary, note_new, operation, relay, relay_close, with_handle};
+use super::handle::Handle;
 use super::{optional, process};
-use crate::dataset::uses_mpi;
+use crate::dataset::{Allocation, uses_mpi};
 use crate::host::abi::{self, FileByNameArgs, FileClass, FileNumber, Herr, Hid, Op, Ptr, Req, Str};
 use crate::host::{Error, Failure, Owned, Result, Under, check};
 use crate::io::{fork, lock};
@@ -38,8 +39,12 @@ unsafe extern "C" fn create<const H: usize>(
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         boundary(H, &mut |connector| {
-            open_with(connector, Mode::Create, (name, fapl), req, &mut |under, fapl| {
-                under.file_create(name, flags, fcpl, fapl, dxpl, req)
+            open_with(connector, Exclusive, (name, fapl), req, &mut |under, fapl| {
+                let file = under.file_create(name, flags, fcpl, fapl, dxpl, req);
+                if under.is_native() && !file.is_null() {
+                    connector.handles.catalog.freed_space.note_creation(number_of(under, file));
+                }
+                file
             })
         })
     }
@@ -48,32 +53,26 @@ unsafe extern "C" fn create<const H: usize>(
 unsafe extern "C" fn open<const H: usize>(name: Str, flags: c_uint, fapl: Hid, dxpl: Hid, req: Req) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        let mode = if flags & abi::H5F_ACC_RDWR == 0 { Mode::ReadOnly } else { Mode::Writable };
+        let access = if flags & abi::H5F_ACC_RDWR == 0 { Shared } else { Exclusive };
         boundary(H, &mut |connector| {
-            open_with(connector, mode, (name, fapl), req, &mut |under, fapl| {
+            open_with(connector, access, (name, fapl), req, &mut |under, fapl| {
                 under.file_open(name, flags, fapl, dxpl, req)
             })
         })
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Mode {
-    ReadOnly,
-    Writable,
-    Create,
-}
-
+/// `access` is exclusive if the file is to be writable.
+///
 /// # Safety
 /// `name` must be a C string, `req` null or writable, and `open` must give null or a file of the under connector.
 unsafe fn open_with(
     connector: &'static Connector,
-    mode: Mode,
+    access: Access,
     (name, fapl): (Str, Hid),
     req: Req,
     open: &mut dyn FnMut(Under<'_>, Hid) -> Ptr,
 ) -> Result<Ptr> {
-    let access = if mode == Mode::ReadOnly { Shared } else { Exclusive };
     let (host, _call) = (connector.host, Call::enter(connector, access)?);
     let config = connector.infos.read_fapl(fapl)?;
     let (settings, process) = config.choices.resolve().map_err(|error| Error::new(Failure::BadValue, error))?;
@@ -93,20 +92,18 @@ unsafe fn open_with(
     }
     // SAFETY: the caller's promise.
     unsafe {
-        let (number, catalog) =
-            (config.under.is_native().then(|| number_of(config.under, object)), &connector.handles.catalog);
-        let context = if let Some(number) = number {
-            catalog.files.note(number);
-            match mode {
-                Mode::ReadOnly => catalog.files.mpi.note(host, number, CStr::from_ptr(name), fapl),
-                _ => catalog.freed_space.note_open(number, mode == Mode::Create),
+        let context = if config.under.is_native() {
+            let (number, files) = (number_of(config.under, object), &connector.handles.catalog.files);
+            files.note(number);
+            if access == Shared {
+                files.mpi.note(host, number, CStr::from_ptr(name), fapl);
             }
             arrange(connector, (object, number), (&config, settings), chosen_sieve_bytes)
         } else {
             connector.handles.contexts.get(&config, settings, Opening::default())
         };
         connector.handles.wrap_request(&context, req)?;
-        let pointer = connector.handles.add(context, number, object, abi::H5I_FILE)?;
+        let pointer = connector.handles.add(context, object, abi::H5I_FILE)?;
         note_new(connector, access, pointer).map(|()| pointer)
     }
 }
@@ -186,16 +183,40 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
             Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
                 check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
                 let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
-                *reopened =
-                    connector.handles.add(Arc::clone(&handle.context), handle.file, *reopened, abi::H5I_FILE)?;
+                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened, abi::H5I_FILE)?;
                 Ok(0)
             }),
             Some(abi::H5VL_FILE_FLUSH) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
-                check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
-                handle.file.inspect(|&file| connector.handles.catalog.freed_space.note_flush(file));
-                Ok(0)
+                let status = handle.context.under().file_specific(handle.object()?, args, dxpl, req);
+                note_flush(connector, handle, &(*args.cast::<Op<abi::FlushArgs>>()).args, (status >= 0, dxpl));
+                Ok(status)
             }),
             _ => relay(H, Exclusive, obj, req, &mut |under, obj| under.file_specific(obj, args, dxpl, req)),
+        }
+    }
+}
+
+/// Records which space of the file is free on disk too.
+///
+/// # Safety
+/// `args` must be those of a flush through `handle`.
+unsafe fn note_flush(connector: &Connector, handle: &Handle, args: &abi::FlushArgs, (has_worked, dxpl): (bool, Hid)) {
+    let (under, freed_space) = (handle.context.under(), &connector.handles.catalog.freed_space);
+    if !under.is_native() {
+        return;
+    }
+    // SAFETY: the caller's promise; `args` says what the handle is.
+    unsafe {
+        let file = match args.obj_type {
+            abi::H5I_FILE => handle.object().ok(),
+            abi::H5I_DATASET if handle.attachment.is_attached() => {
+                handle.native_dataset(dxpl).map(|native| native.location().0)
+            }
+            _ => None,
+        };
+        match file.filter(|_| has_worked && (args.scope == abi::H5F_SCOPE_LOCAL || !freed_space.has_mounts())) {
+            Some(file) => freed_space.note_flush(number_of(under, file), Allocation::of(under, file, dxpl)),
+            None => freed_space.forget_all(),
         }
     }
 }
@@ -238,5 +259,13 @@ unsafe extern "C" fn optional<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
 
 unsafe extern "C" fn close<const H: usize>(obj: Ptr, dxpl: Hid, req: Req) -> Herr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
-    unsafe { relay_close(H, Exclusive, obj, req, &mut |under, obj| under.file_close(obj, dxpl, req)) }
+    unsafe {
+        relay_close(H, Exclusive, obj, req, &mut |under, obj| {
+            // This flushes the file, which other handles may keep open.
+            if let Some(connector) = Connector::in_slot(H).filter(|_| under.is_native()) {
+                connector.handles.catalog.freed_space.note_flush(number_of(under, obj), None);
+            }
+            under.file_close(obj, dxpl, req)
+        })
+    }
 }

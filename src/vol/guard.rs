@@ -157,7 +157,7 @@ pub(super) unsafe fn relay_open(
     unsafe {
         with_handle(slot, access, (object, req), &mut |connector, parent| {
             let opened = call(parent.context.under(), parent.object()?);
-            let pointer = connector.handles.add(Arc::clone(&parent.context), parent.file, opened, kind)?;
+            let pointer = connector.handles.add(Arc::clone(&parent.context), opened, kind)?;
             note_new(connector, access, pointer).map(|()| pointer)
         })
     }

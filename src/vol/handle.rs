@@ -11,7 +11,7 @@ use super::context::{Context, Contexts, Opening, TAG_BITS};
 use super::ids::Ids;
 use crate::dataset::Native;
 use crate::dispatch::{Attachment, Catalog};
-use crate::host::abi::{self, FileNumber, Hid, Ptr, Req};
+use crate::host::abi::{self, Hid, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
@@ -22,8 +22,6 @@ pub(super) struct Handle {
     slot: AtomicPtr<c_void>,
     /// The object's `H5I_type_t`, or zero.
     kind: c_int,
-    /// The native file that it is in or, through an external link or a mount, was reached from. `None` if unknown.
-    pub(super) file: Option<FileNumber>,
     pub(super) attachment: Attachment,
     /// Set in the token of a transfer of ours, which has no object beneath it.
     pub(super) background: Option<Arc<Background>>,
@@ -60,7 +58,6 @@ impl Handle {
             context,
             slot: object.into(),
             kind: 0,
-            file: None,
             attachment: Attachment::default(),
             background: None,
             users: VirtualLock::new(),
@@ -159,23 +156,16 @@ impl Handles {
     ///
     /// # Safety
     /// `object` must be null or an open object of this kind, and the host mutex be held.
-    pub(super) unsafe fn add(
-        &self,
-        context: Arc<Context>,
-        file: Option<FileNumber>,
-        object: Ptr,
-        kind: c_int,
-    ) -> Result<Ptr> {
+    pub(super) unsafe fn add(&self, context: Arc<Context>, object: Ptr, kind: c_int) -> Result<Ptr> {
         if object.is_null() {
             return Err(Error::Reported);
         }
-        let mut handle = Handle { kind, file, ..Handle::new(context, object) };
+        let mut handle = Handle { kind, ..Handle::new(context, object) };
         if kind == abi::H5I_DATASET
             // SAFETY: the caller's promise.
             && let Some(native) = unsafe { handle.native_dataset(handle.context.under().host.globals.default_dxpl.get()) }
         {
             handle.attachment = self.catalog.attach(&native);
-            handle.file = handle.attachment.file();
         }
         self.register(handle)
     }

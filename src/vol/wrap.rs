@@ -73,7 +73,7 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
         // SAFETY: the object and the context are the under connector's.
         let object = if under.is_native() { object } else { unsafe { under.wrap_object(object, kind, under_context) } };
         // SAFETY: HDF5 wraps an object that it has just opened.
-        unsafe { connector.handles.add(Arc::clone(context), None, object, kind) }
+        unsafe { connector.handles.add(Arc::clone(context), object, kind) }
     })
 }
 

@@ -123,6 +123,8 @@ fn whole_arguments() -> Vec<Layout> {
             args.accessible as "args.is_accessible.accessible",
             args.filename as "args.del.filename", args.fapl_id as "args.del.fapl_id"
         }
+        FreeSection = "H5F_sect_info_t" { addr, size }
+        FreeSectionsArgs = "H5VL_native_file_get_free_sections_t" { kind as "type", sect_info, nsects, sect_count }
         VfdHandleArgs = "H5VL_native_file_get_vfd_handle_t" { fapl_id, file_handle }
         ChunkStorageSizeArgs = "H5VL_native_dataset_get_chunk_storage_size_t" { offset, size }
         ChunkWriteArgs<ChunkSize> = "H5VL_native_dataset_chunk_write_t" { offset, filters, size, buf }

@@ -186,6 +186,33 @@ fn a_long_scan_leaves_the_cache_nearly_empty_unless_it_is_repeated() {
 }
 
 #[test]
+fn a_loop_is_cached_wherever_it_lies_in_a_scan_and_at_once_if_hdf5_would_cache_it() {
+    let sandbox = Sandbox::new();
+    let path = sandbox.file_with(&Spec::ints(&[300, 256, 300]).chunked(&[1, 256, 300]).filtered(&[Filter::Shuffle]));
+    for (cache_bytes, passes) in [(1 << 20, 2), (100 << 20, 1)] {
+        let dataset = Access::bypass("nthreads=1").chunk_cache(cache_bytes).open(&path).dataset(DATA);
+        let corner = |index| drop(dataset.read(&Transfer::of(block(&[index, 0, 0], &[1, 8, 8]))));
+        (0..200).chain((0..passes).flat_map(|_| 200..300)).for_each(corner);
+        let ((), counts) = counted(|| (200..300).for_each(corner));
+        assert!(counts.is_direct() && counts["chunks_decoded"] == 0, "{cache_bytes}: {counts:?}");
+    }
+}
+
+#[test]
+fn an_abandoned_scan_gives_its_memory_to_the_next() {
+    let limit = (8 * FRAME_BYTES).to_string();
+    isolated_with(&[("BYPASS_VOL_CACHE_BYTES", &limit)], 120, |sandbox| {
+        let path = sandbox.file_with(&movie());
+        let (expected, copy) = (read_natively(&path), sandbox.path("copy.h5"));
+        fs::copy(&path, &copy).unwrap();
+        let [first, second] = [&path, &copy].map(|path| many_threads().open(path).dataset(DATA));
+        read_frames(&first, &expected, 0..10);
+        wait_until(|| counted(|| read_frames(&second, &expected, 0..20)).1["chunks_ahead_used"] > 10);
+        read_frames(&first, &expected, 10..20);
+    });
+}
+
+#[test]
 fn unfiltered_data_is_asked_of_the_disk_ahead_only_while_it_is_cold() {
     let sandbox = Sandbox::new();
     let spec = Spec::ints(&[FRAMES, 256, 300]);

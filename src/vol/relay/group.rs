@@ -1,6 +1,7 @@
 //! Groups, all relayed.
 
 use crate::host::abi::{self, GroupClass, Herr, Hid, Loc, MountArgs, Op, Ptr, Req, Str};
+use crate::vol::connector::Connector;
 use crate::vol::guard::Access::{Exclusive, Shared};
 use crate::vol::guard::{operation, relay, relay_close, relay_open, relay_pair};
 
@@ -44,6 +45,7 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
     if operation(args) != Some(abi::H5VL_GROUP_MOUNT) {
         return relay(H, Exclusive, obj, req, &mut |under, obj| under.group_specific(obj, args, dxpl, req));
     }
+    Connector::in_slot(H).inspect(|connector| connector.handles.catalog.freed_space.note_mount());
     let mut mount = *args.cast::<Op<MountArgs>>();
     relay_pair(H, [obj, mount.args.child_file], req, &mut |under, obj, child| {
         mount.args.child_file = child;

@@ -2,7 +2,7 @@
 
 use crate::host::abi::{self, HardLinkArgs, Herr, Hid, LinkClass, Loc, Op, Ptr, Req};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, operation, relay, relay_pair, with_handle};
+use crate::vol::guard::{Access, operation, relay, relay_pair};
 
 pub(in crate::vol) const fn class<const H: usize>() -> LinkClass {
     LinkClass {
@@ -71,11 +71,8 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hi
 }
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hid, req: Req) -> Herr {
-    with_handle(H, Access::shared_for(args, &[abi::H5VL_LINK_EXISTS]), (obj, req), &mut |connector, handle| {
-        if operation(args) == Some(abi::H5VL_LINK_DELETE) {
-            connector.handles.catalog.freed_space.note_freeing(handle.file);
-        }
-        Ok(handle.context.under().link_specific(handle.object()?, loc, args, dxpl, req))
+    relay(H, Access::shared_for(args, &[abi::H5VL_LINK_EXISTS]), obj, req, &mut |under, obj| {
+        under.link_specific(obj, loc, args, dxpl, req)
     })
 }
 

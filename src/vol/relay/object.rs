@@ -20,12 +20,7 @@ pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, kind: *mut c_int, dxpl: Hid, req: Req) -> Ptr {
     with_handle(H, Shared, (obj, req), &mut |connector, parent| {
         let opened = parent.context.under().object_open(parent.object()?, loc, kind, dxpl, req);
-        connector.handles.add(
-            Arc::clone(&parent.context),
-            parent.file,
-            opened,
-            if opened.is_null() { 0 } else { *kind },
-        )
+        connector.handles.add(Arc::clone(&parent.context), opened, if opened.is_null() { 0 } else { *kind })
     })
 }
 
@@ -52,11 +47,9 @@ unsafe extern "C" fn get<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hi
 
 unsafe extern "C" fn specific<const H: usize>(obj: Ptr, loc: Loc, args: Ptr, dxpl: Hid, req: Req) -> Herr {
     let access = Access::shared_for(args, &[abi::H5VL_OBJECT_EXISTS, abi::H5VL_OBJECT_LOOKUP]);
-    with_handle(H, access, (obj, req), &mut |connector, handle| {
-        match operation(args) {
-            Some(abi::H5VL_OBJECT_REFRESH) => handle.attachment.invalidate(),
-            Some(abi::H5VL_OBJECT_CHANGE_REF_COUNT) => connector.handles.catalog.freed_space.note_freeing(handle.file),
-            _ => {}
+    with_handle(H, access, (obj, req), &mut |_, handle| {
+        if operation(args) == Some(abi::H5VL_OBJECT_REFRESH) {
+            handle.attachment.invalidate();
         }
         Ok(handle.context.under().object_specific(handle.object()?, loc, args, dxpl, req))
     })

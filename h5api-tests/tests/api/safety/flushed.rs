@@ -1,5 +1,7 @@
 //! What was flushed survives a kill, and what was written survives a full disk, wherever it does natively.
 
+use std::path::Path;
+
 use super::{killed_after, on_a_full_disk, rows};
 use crate::support::*;
 
@@ -96,6 +98,59 @@ fn new_chunks_take_the_space_of_deleted_ones_no_sooner_than_natively() {
                     (file, dataset)
                 });
                 assert_same(&read_natively(&path), &content(0..600), &format!("{kept_rows:?} of {spec:?}"));
+            }
+        }
+    });
+}
+
+#[test]
+fn new_chunks_spare_flushed_space_however_it_was_freed_and_flushed() {
+    type Freeing = fn(&Access, &Path) -> Vec<File>;
+    fn flushed_by(access: &Access, path: &Path, flush: impl FnOnce(&Dataset)) -> Vec<File> {
+        let file = access.create(path);
+        flush(&populate(&file));
+        file.delete(DATA);
+        vec![file]
+    }
+    fn populate(file: &File) -> Dataset {
+        let [dataset, behind] = [DATA, "behind"].map(|name| file.create_dataset(name, &filtered_layouts()[0]));
+        for dataset in [&dataset, &behind] {
+            append(dataset, 200).unwrap();
+        }
+        dataset
+    }
+    let freeings: [(&str, Freeing); 4] = [
+        ("a chunk that grows", |access, path| {
+            let file = access.open_writable(path);
+            let mut rng = fastrand::Rng::with_seed(1);
+            let noise: Vec<_> = std::iter::repeat_with(|| rng.u8(..)).take(50 * ROW).collect();
+            file.dataset(DATA).write(&rows(50, 50, COLUMNS), &noise);
+            vec![file]
+        }),
+        ("an external link", |access, path| {
+            let (near, far) = (access.create(&path.with_extension("near")), c_string(path));
+            h5!(H5Lcreate_external(far.as_ptr(), c"/".as_ptr(), *near.id, c"far".as_ptr(), H5P_DEFAULT, H5P_DEFAULT));
+            let file = access.open_writable(path);
+            near.delete(&format!("far/{DATA}"));
+            vec![file, near]
+        }),
+        ("closing a second handle", |access, path| flushed_by(access, path, |_| drop(access.open_writable(path)))),
+        ("a flush through a dataset", |access, path| {
+            flushed_by(access, path, |dataset| _ = h5!(H5Fflush(*dataset.id, H5F_scope_t::H5F_SCOPE_LOCAL)))
+        }),
+    ];
+    isolated(|sandbox| {
+        let path = sandbox.path("freed.h5");
+        for (way, free) in freeings {
+            for access in [Access::native(), Access::by_default()].map(|access| access.chunk_cache(2 << 20)) {
+                drop(populate(&Access::native().create(&path)));
+                killed_after(way, || {
+                    let files = free(&access, &path);
+                    let new = files[0].create_dataset("new", &filtered_layouts()[1]);
+                    append(&new, 400).unwrap();
+                    (files, new)
+                });
+                assert_same(&read_natively(&path), &content(0..200), way);
             }
         }
     });
