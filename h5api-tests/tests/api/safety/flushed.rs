@@ -134,7 +134,12 @@ fn new_chunks_spare_flushed_space_however_it_was_freed_and_flushed() {
             near.delete(&format!("far/{DATA}"));
             vec![file, near]
         }),
-        ("closing a second handle", |access, path| flushed_by(access, path, |_| drop(access.open_writable(path)))),
+        ("closing a second handle", |access, path| {
+            flushed_by(access, path, |dataset| {
+                h5!(H5Dflush(*dataset.id));
+                drop(access.open_writable(path));
+            })
+        }),
         ("a flush through a dataset", |access, path| {
             flushed_by(access, path, |dataset| _ = h5!(H5Fflush(*dataset.id, H5F_scope_t::H5F_SCOPE_LOCAL)))
         }),
