@@ -13,13 +13,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from workloads import GROWTH, WORKLOADS, Array, Job, Workload, touched_buffer
+from workloads import JOBS, Array, Job, Workload, touched_buffer
 
 
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
     cpu_seconds: float
+    #: The part of that on the calling thread.
+    own_seconds: float
     #: How far the job raised the process's resident memory, at its peak.
     peak_bytes: int
     checksum: int
@@ -91,7 +93,7 @@ def drop_from_page_cache(path: Path) -> None:
 
 
 def run_here(name: str, path: Path, reader: str) -> Measurement:
-    workload = (WORKLOADS | GROWTH)[name]
+    workload = JOBS[name]
     if reader == "h5py":
         job = workload.set_up(path)
     else:
@@ -99,16 +101,17 @@ def run_here(name: str, path: Path, reader: str) -> Measurement:
     if workload.is_cold:
         drop_from_page_cache(path)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    resident, cpu, start = memory("VmRSS"), time.process_time(), time.perf_counter()
+    resident, cpu, own, start = memory("VmRSS"), time.process_time(), time.thread_time(), time.perf_counter()
     result = job()
-    seconds, cpu, peak = time.perf_counter() - start, time.process_time() - cpu, memory("VmHWM") - resident
+    seconds, cpu, own = time.perf_counter() - start, time.process_time() - cpu, time.thread_time() - own
+    peak = memory("VmHWM") - resident
     print("end of job", file=sys.stderr, flush=True)
     if result.size == 0:
         with h5py.File(path) as file:
             result = file["data"][...]
     if workload.file is None:
         path.unlink()
-    return Measurement(seconds, cpu, max(peak, 0), zlib.crc32(np.ascontiguousarray(result).data))
+    return Measurement(seconds, cpu, own, max(peak, 0), zlib.crc32(np.ascontiguousarray(result).data))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,13 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import chart
 from measure import Measurement, measure, with_connector
-from workloads import GROWTH, WORKLOADS, prepare
+from workloads import GROWTH, JOBS, WORKLOADS, prepare
 
 ROOT = Path(__file__).resolve().parent.parent
 CPUS = len(os.sched_getaffinity(0))
@@ -35,7 +36,7 @@ class Bench:
 
     def best(self, name: str, *sides: Side) -> list[Measurement]:
         """The fastest round of each side. The sides take turns, and must agree on the result."""
-        file = (WORKLOADS | GROWTH)[name].file
+        file = JOBS[name].file
         path = prepare(file, self.data) if file else self.data / "scratch.h5"
         first = measure(name, path, *sides[0])  # fills the page cache
         count = min(max(self.rounds, int(LEAST_SECONDS / first.seconds)), 4 * self.rounds)
@@ -137,6 +138,30 @@ def serial_fractions(bench: Bench) -> Rows:
         ]
 
 
+@contextmanager
+def on_one_cpu() -> Iterator[None]:
+    cpus = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cpus)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cpus)
+
+
+def loops(bench: Bench) -> Rows:
+    yield ["workload", "1 thread ms", "ms on 64 cores", "bound on 64 cores"]
+    for name in ["steps", "detector", "write-steps", "write-detector"]:
+        (alone,) = bench.best(name, bench.bypass(nthreads=1))
+        if name.startswith("write"):
+            with on_one_cpu():
+                (logged,) = bench.best(name, bench.bypass(nthreads=2, log="trace"))
+            shared = re.findall(r'step="share" seconds=(\S+) parts=(\d+)', logged.log.split("end of job")[0])
+            least = logged.seconds - sum(float(seconds) * (1 - 1 / min(int(parts), 64)) for seconds, parts in shared)
+        else:
+            least = max(bench.best(f"{name}-paced", bench.bypass())[0].own_seconds, alone.seconds / 64)
+        yield [name, ms(alone.seconds), ms(least), f"{alone.seconds / least:.1f}×"]
+
+
 def registry(_: Bench) -> Rows:
     output = subprocess.check_output(["cargo", "bench", "--quiet", "--bench", "registry"], cwd=ROOT, text=True)
     rows = [line for line in output.splitlines() if line.startswith("|") and "---" not in line]
@@ -145,7 +170,7 @@ def registry(_: Bench) -> Rows:
 
 SECTIONS: dict[str, Callable[[Bench], Rows]] = {
     section.__name__.replace("_", "-"): section
-    for section in (workloads, application_threads, pool_sizes, growth, serial_fractions, registry)
+    for section in (workloads, application_threads, pool_sizes, growth, serial_fractions, loops, registry)
 }
 
 

@@ -1,5 +1,6 @@
 """The benchmark's files and jobs. Each job is a plain h5py program that opens the file itself."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,7 @@ def photons(*shape: int) -> Array:
 
 CUBES: Options = {"chunks": (4, 256, 256), "shuffle": True}
 GZIP: Options = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
+STEPS: Options = {"chunks": (1, 721, 1440), **GZIP, "compression_opts": 1}
 
 FILES: dict[str, Callable[[], Options]] = {
     "contiguous": lambda: {"data": ramp(16384, 16384)},
@@ -44,6 +46,7 @@ FILES: dict[str, Callable[[], Options]] = {
     "big-endian": lambda: {"data": field(64, 1024, 1024).astype(">f4"), "chunks": (4, 256, 256)},
     "climate": lambda: {"data": field(365, 361, 720), "chunks": (37, 73, 91), **GZIP},
     "detector": lambda: {"data": photons(100, 1065, 1030), "chunks": (1, 1065, 1030), **hdf5plugin.Bitshuffle()},
+    "steps": lambda: {"data": field(48, 721, 1440), **STEPS},
     "column": lambda: {"data": field(30_000_000).astype("f8"), "chunks": (8192,), **hdf5plugin.Blosc()},
     "short-rows": lambda: {"data": ramp(200_000, 40), "chunks": (1, 40)},
     "short-rows-x10": lambda: {"data": ramp(2_000_000, 40), "chunks": (1, 40)},
@@ -103,7 +106,7 @@ def filling(where: Any = ..., dtype: str | None = None) -> Callable[[Path], Job]
     return set_up
 
 
-def in_steps(rows: int, limit: int | None = None) -> Callable[[Path], Job]:
+def in_steps(rows: int, limit: int | None = None, pause: float = 0) -> Callable[[Path], Job]:
     """Through one reused buffer."""
 
     def take(data: h5py.Dataset) -> Array:
@@ -111,6 +114,8 @@ def in_steps(rows: int, limit: int | None = None) -> Callable[[Path], Job]:
         for row in range(0, limit or len(data), rows):
             data.read_direct(buffer, np.s_[row : row + rows])
             samples.append(buffer.flat[row % buffer.size])
+            if pause:
+                time.sleep(pause)
         return np.append(buffer, samples)
 
     return reading(take)
@@ -197,12 +202,21 @@ WORKLOADS = {
         "20 time series from it", "climate", reading(lambda d: np.stack([d[:, 100, x] for x in range(80, 100)]))
     ),
     "detector": Workload("100 bitshuffle frames, one by one", "detector", in_steps(1)),
+    "steps": Workload("48 gzip time steps, one by one", "steps", in_steps(1)),
     "column": whole("a Blosc column of 30 million", "column", hidefix=False),
     "convert": Workload("big-endian float32 to float64", "big-endian", filling(np.s_[:16], "f8")),
     "write-contiguous": Workload("write 1 GiB, contiguous", None, writing(FILES["contiguous"])),
     "write-chunked": Workload("write 1 GiB in chunks", None, writing(FILES["chunked"])),
     "write-gzip": Workload("write 96 MiB, shuffle and gzip", None, writing(small_gzip)),
     "append-gzip": Workload("the same, frame by frame", None, writing(small_gzip, by_frame=True)),
+    "write-steps": Workload(
+        "write 16 gzip time steps, one by one",
+        None,
+        writing(lambda: {"data": field(16, 721, 1440), **STEPS}, by_frame=True),
+    ),
+    "write-detector": Workload(
+        "write 100 bitshuffle frames, one by one", None, writing(FILES["detector"], by_frame=True)
+    ),
     "one-row": Workload("open, and read one row", "rows", reading(lambda d: d[123_456])),
     "small-reads": Workload(
         "16,384 reads of 256 bytes", "contiguous", reading(lambda d: np.stack([d[i, :64] for i in range(16384)]))
@@ -224,3 +238,10 @@ GROWTH = {
     "gzip-by-frame": Workload("256 MiB of gzip by frame", "gzip", in_steps(1)),
     "gzip-by-frame-x10": Workload("2.5 GiB of gzip by frame", "gzip-x10", in_steps(1)),
 }
+
+#: Loops that wait until the workers have the next chunk ready, as it would be on a large machine.
+PACED = {
+    f"{name}-paced": Workload(WORKLOADS[name].what, name, in_steps(1, pause=0.02)) for name in ("steps", "detector")
+}
+
+JOBS = WORKLOADS | GROWTH | PACED

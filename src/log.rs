@@ -58,18 +58,24 @@ impl Subscriber for Log {
 }
 
 /// Logs how long a step took, when it is dropped.
-pub(crate) struct Step(&'static str, Option<Instant>);
+pub(crate) struct Step(&'static str, Option<Instant>, Option<usize>);
 
 impl Step {
     pub(crate) fn new(name: &'static str) -> Self {
-        Self(name, tracing::enabled!(kind: tracing::metadata::Kind::EVENT, Level::TRACE).then(Instant::now))
+        Self(name, tracing::enabled!(kind: tracing::metadata::Kind::EVENT, Level::TRACE).then(Instant::now), None)
+    }
+
+    /// For work that this many threads could share.
+    pub(crate) fn in_parts(mut self, parts: usize) -> Self {
+        self.2 = Some(parts);
+        self
     }
 }
 
 impl Drop for Step {
     fn drop(&mut self) {
-        if let Self(step, Some(start)) = *self {
-            tracing::trace!(step, seconds = start.elapsed().as_secs_f64());
+        if let Self(step, Some(start), parts) = *self {
+            tracing::trace!(step, seconds = start.elapsed().as_secs_f64(), parts);
         }
     }
 }

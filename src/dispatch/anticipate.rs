@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Dispatch;
 use crate::coherence::View;
 use crate::reason::Reason;
-use crate::transfer::cache::CacheAccess;
+use crate::transfer::cache::{self, CacheAccess};
 use crate::transfer::{ChunkId, Codec, Footprint, Loader, ReadAhead, Stored};
 
 /// Handing a smaller chunk from thread to thread costs what decoding it does, and the kernel reads such ahead itself.
@@ -45,7 +45,7 @@ impl Dispatch<'_> {
         // A read of many chunks keeps the threads busy by itself, and one of little from each needs little of them.
         let (pays, most) = if let Some((_, cache)) = decoding {
             view.trail.extend(&current, tile_bytes, cache);
-            (tiles <= 2 * threads, 2 * threads.max(tiles))
+            (tiles <= 2 * threads, (2 * threads.max(tiles)).min(cache::most_reserved() as u64 / tile_bytes))
         } else {
             let is_dense = 2 * self.facts.elements >= tiles * plan.grid.tile_elements();
             (is_dense, MOST_UNFILTERED_BYTES / tile_bytes)

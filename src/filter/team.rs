@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::{Cause, Scratch, Workspace};
+use crate::log::Step;
 
 /// Threads that a caller lends for one chunk.
 pub(crate) trait Helpers {
@@ -54,6 +55,7 @@ impl<'a> Team<'a> {
         if count == 0 {
             return items.try_for_each(|item| task(item, self.work));
         }
+        let _step = Step::new("share").in_parts(items.size_hint().1.unwrap_or(count + 1));
         let shared = Mutex::new((items.enumerate(), None::<(usize, Cause)>));
         let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
         let claim = || match &mut *lock() {

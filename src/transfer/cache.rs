@@ -24,6 +24,11 @@ pub(crate) fn limit() -> usize {
     LIMIT.load(Relaxed)
 }
 
+/// How much of the limit all [`Reservation`]s together may have.
+pub(crate) fn most_reserved() -> usize {
+    limit() / 2
+}
+
 pub(crate) fn set_limit(bytes: usize) {
     LIMIT.store(bytes, Relaxed);
     drop(cache().make_room(0));
@@ -149,7 +154,7 @@ impl Cache {
     }
 }
 
-/// A part of the limit, for a chunk that is kept elsewhere. All of them together get half.
+/// A part of the limit, for a chunk that is kept elsewhere.
 pub(super) struct Reservation(usize);
 
 impl Reservation {
@@ -157,12 +162,12 @@ impl Reservation {
     pub(super) fn are_in_the_way_of(bytes: usize) -> bool {
         let cache = cache();
         cache.reserved > 0
-            && (cache.bytes.saturating_add(bytes) > limit() || cache.reserved.saturating_add(bytes) > limit() / 2)
+            && (cache.bytes.saturating_add(bytes) > limit() || cache.reserved.saturating_add(bytes) > most_reserved())
     }
 
     pub(super) fn of(bytes: usize) -> Option<Self> {
         let mut cache = cache();
-        if cache.reserved + bytes > limit() / 2 {
+        if cache.reserved + bytes > most_reserved() {
             return None;
         }
         cache.make_room(bytes);

@@ -207,7 +207,7 @@ fn an_abandoned_scan_gives_its_memory_to_the_next() {
         fs::copy(&path, &copy).unwrap();
         let [first, second] = [&path, &copy].map(|path| many_threads().open(path).dataset(DATA));
         read_frames(&first, &expected, 0..10);
-        wait_until(|| counted(|| read_frames(&second, &expected, 0..20)).1["chunks_ahead_used"] > 10);
+        wait_until(|| counted(|| read_frames(&second, &expected, 0..FRAMES)).1["chunks_ahead_used"] > 10);
         read_frames(&first, &expected, 10..20);
     });
 }
