@@ -17,6 +17,7 @@ H5PY = {
     "fletcher32": {"fletcher32": True},
     **{f"gzip-{level}": {"compression": "gzip", "compression_opts": level} for level in (1, 4, 9)},
     "shuffle-gzip-fletcher32": {"shuffle": True, "compression": "gzip", "fletcher32": True},
+    **{f"bzip2-{level}": {**hdf5plugin.BZip2(level)} for level in (1, 9)},
     "lzf": {"compression": "lzf"},
     "shuffle-lzf-fletcher32": {"shuffle": True, "compression": "lzf", "fletcher32": True},
     "lz4": {**hdf5plugin.LZ4()},
@@ -35,6 +36,7 @@ NETCDF4 = {
     "zlib": {"compression": "zlib", "shuffle": False},
     "fletcher32-shuffle-zlib": {"compression": "zlib", "shuffle": True, "fletcher32": True},
     "zstd": {"compression": "zstd"},
+    "bzip2": {"compression": "bzip2"},
     "blosc-lz4": {"compression": "blosc_lz4"},
     "blosc-zstd-bitshuffled": {"compression": "blosc_zstd", "blosc_shuffle": 2},
 }
@@ -42,6 +44,7 @@ TABLES = {
     "zlib": {"complib": "zlib", "complevel": 5, "shuffle": False},
     "fletcher32-shuffle-zlib": {"complib": "zlib", "complevel": 1, "fletcher32": True},
     **{f"blosc-{codec}": {"complib": f"blosc:{codec}", "complevel": 5} for codec in BLOSC_CODECS},
+    "bzip2": {"complib": "bzip2", "complevel": 3},
     "blosc-bitshuffled": {"complib": "blosc:lz4", "complevel": 5, "shuffle": False, "bitshuffle": True},
 }
 PIPELINES = [
@@ -95,9 +98,7 @@ def test_noise_survives_in_both_directions(direct, tmp_path, options):
     assert ours.stat().st_size <= 1.02 * theirs.stat().st_size
 
 
-@pytest.mark.parametrize(
-    "options", [{**hdf5plugin.BZip2()}, {**hdf5plugin.Blosc2()}, {"scaleoffset": 0}], ids=["bzip2", "blosc2", "scale"]
-)
+@pytest.mark.parametrize("options", [{**hdf5plugin.Blosc2()}, {"compression": "szip"}], ids=["blosc2", "szip"])
 def test_other_filters_go_native(direct, tmp_path, options):
     path, data = tmp_path / "other.h5", measurements("i2")
     _, written = direct.counted("h5py", libraries.write, "h5py", path, data, options)

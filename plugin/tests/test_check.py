@@ -57,7 +57,7 @@ def varied(tmp_path_factory):
         file["plain"] = VALUES
         file.create_dataset("group/gzip", data=VALUES, chunks=(100, 100), compression="gzip", shuffle=True)
         file.create_dataset("zstd", data=VALUES, **hdf5plugin.Zstd())
-        file.create_dataset("scaled", data=VALUES, scaleoffset=0)
+        file.create_dataset("szip", data=VALUES, compression="szip")
         file["scalar"], file["null"], file["empty"] = 1.5, h5py.Empty("f4"), np.zeros((0, 3))
         file["strings"], file["string"] = ["a", "", "ccc"], "text"
         file.create_dataset("ragged", (2,), h5py.vlen_dtype("i4"))[1] = [1, 2, 3]
@@ -89,7 +89,7 @@ def many(tmp_path_factory):
 
 
 def test_each_dataset_is_read_once_and_is_equal(report):
-    names = "plain group/gzip zstd scaled scalar null empty strings string ragged records references regions virtual"
+    names = "plain group/gzip zstd szip scalar null empty strings string ragged records references regions virtual"
     equal = {f"/{name}": "equal" for name in [*names.split(), "odd\\xff\x1b[2J"]}
     assert {name: each["result"] for name, each in report.items()} == equal | {"/broken": "skipped", "/gone": "skipped"}
     assert all(each["checked_bytes"] == each["bytes"] for each in report.values())
@@ -104,7 +104,7 @@ def test_layout_filters_and_times_are_reported(report):
 
 def test_routes_and_reasons_are_the_connectors(report):
     assert {report[name]["route"] for name in ("/plain", "/group/gzip", "/zstd")} == {"direct"}
-    for name, reason in [("/scaled", "filter"), ("/scalar", "small"), ("/virtual", "virtual"), ("/empty", "empty")]:
+    for name, reason in [("/szip", "filter"), ("/scalar", "small"), ("/virtual", "virtual"), ("/empty", "empty")]:
         assert (report[name]["route"], list(report[name]["reasons"])) == ("native", [reason])
 
 

@@ -15,17 +15,17 @@ pub(super) unsafe fn copy(run: Run, size: usize) {
         match size {
             _ if run.count == 0 => {}
             _ if run.is_packed(size, size) => copy_nonoverlapping(run.src, run.dst, run.count * size),
-            1 => each(run, |src, dst| copy_nonoverlapping(src, dst, 1)),
-            2 => each(run, |src, dst| copy_nonoverlapping(src, dst, 2)),
-            4 => each(run, |src, dst| copy_nonoverlapping(src, dst, 4)),
-            8 => each(run, |src, dst| copy_nonoverlapping(src, dst, 8)),
-            16 => each(run, |src, dst| copy_nonoverlapping(src, dst, 16)),
+            1 => run.each(|src, dst| copy_nonoverlapping(src, dst, 1)),
+            2 => run.each(|src, dst| copy_nonoverlapping(src, dst, 2)),
+            4 => run.each(|src, dst| copy_nonoverlapping(src, dst, 4)),
+            8 => run.each(|src, dst| copy_nonoverlapping(src, dst, 8)),
+            16 => run.each(|src, dst| copy_nonoverlapping(src, dst, 16)),
             3 => copy_ends::<2>(run, size),
             5..8 => copy_ends::<4>(run, size),
             9..16 => copy_ends::<8>(run, size),
             17..=32 => copy_ends::<16>(run, size),
             33..=64 => copy_ends::<32>(run, size),
-            _ => each(run, |src, dst| copy_nonoverlapping(src, dst, size)),
+            _ => run.each(|src, dst| copy_nonoverlapping(src, dst, size)),
         }
     }
 }
@@ -38,15 +38,8 @@ pub(super) unsafe fn copy(run: Run, size: usize) {
 unsafe fn copy_ends<const N: usize>(run: Run, size: usize) {
     let tail = size - N;
     // SAFETY: both moves lie within the element.
-    each(run, |src, dst| unsafe {
+    run.each(|src, dst| unsafe {
         copy_nonoverlapping(src, dst, N);
         copy_nonoverlapping(src.add(tail), dst.add(tail), N);
     });
-}
-
-#[inline]
-fn each(run: Run, visit: impl Fn(*const u8, *mut u8)) {
-    for i in 0..run.count {
-        visit(run.src.wrapping_add(i * run.src_stride), run.dst.wrapping_add(i * run.dst_stride));
-    }
 }

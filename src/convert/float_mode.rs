@@ -4,17 +4,17 @@
 //! casts obey it and its portable routines do not, while our kernels all assume the default.
 
 /// Whether this thread rounds to nearest, keeps denormals and traps nothing.
-pub(super) fn is_default() -> bool {
+pub(crate) fn is_default() -> bool {
     register::read() & register::CONTROL == register::DEFAULT
 }
 
 /// Holds the thread in the default mode until dropped.
-pub(super) struct DefaultMode {
+pub(crate) struct DefaultMode {
     restore: Option<register::Bits>,
 }
 
 impl DefaultMode {
-    pub(super) fn enter() -> Self {
+    pub(crate) fn enter() -> Self {
         let restore = (!is_default()).then(register::read);
         if let Some(bits) = restore {
             register::write(bits & !register::CONTROL | register::DEFAULT);

@@ -14,13 +14,19 @@ mod rules;
 mod samples;
 #[cfg(test)]
 mod tests;
+mod text;
 mod types;
+mod word;
 
+pub(crate) use float_mode::{DefaultMode, is_default as has_default_float_mode};
 pub(crate) use host::HostTraits;
-pub(crate) use types::{Member, Order, Type};
+pub(crate) use text::Padding;
+pub(crate) use types::{Form, Member, Order, Type};
+pub(crate) use word::Label;
 
 use compound::Part;
 use number::NumberConversion;
+use word::WordConversion;
 
 /// Bytes converted before moving on, where each element is visited more than once.
 const BLOCK_BYTES: usize = 8 << 10;
@@ -39,6 +45,8 @@ pub(crate) struct Conversion {
 enum Method {
     Copy,
     Number(NumberConversion),
+    Text(Padding, Padding),
+    Word(WordConversion),
     Array { len: usize, base: Box<Conversion> },
     Parts(Vec<Part>),
 }
@@ -78,6 +86,21 @@ impl Conversion {
                 let len = src.size() / base.src_size;
                 (Method::Array { len, base }, keeps, floats)
             }
+            (Type::Other { form: from, .. }, Type::Other { form: to, .. }) => {
+                let method = match (from, to) {
+                    (Form::Text(from), Form::Text(to)) => Method::Text(*from, *to),
+                    (Form::Bits(from), Form::Bits(to)) => Method::Word(WordConversion::Bits(*from, *to)),
+                    (Form::Labels { labels: from, .. }, Form::Labels { labels: to, .. }) => {
+                        Method::Word(WordConversion::between_labels(from, to)?)
+                    }
+                    _ => return None,
+                };
+                (method, false, false)
+            }
+            (Type::Other { .. }, Type::Integer { .. } | Type::Float { .. }) => {
+                return Self::plan(src.base_of_labels()?, dst, host);
+            }
+            (Type::Integer { .. }, Type::Other { .. }) => return Self::plan(src, dst.base_of_labels()?, host),
             _ => {
                 let number = host.number_conversion(src.as_number()?, dst.as_number()?)?;
                 (Method::Number(number), false, number.computes_floats())
@@ -105,6 +128,17 @@ impl Conversion {
     /// read the old element first.
     pub(crate) fn keeps_destination(&self) -> bool {
         self.keeps_destination
+    }
+
+    /// Whether an element of zeros may become anything else.
+    pub(crate) fn changes_zeros(&self) -> bool {
+        match &self.method {
+            Method::Copy | Method::Number(_) | Method::Word(WordConversion::Bits(..)) => false,
+            Method::Text(_, to) => *to == Padding::Spaces,
+            Method::Word(WordConversion::Labels(pairs)) => !pairs.contains(&(0, 0)),
+            Method::Array { base, .. } => base.changes_zeros(),
+            Method::Parts(parts) => parts.iter().any(|part| part.conversion.changes_zeros()),
+        }
     }
 
     /// False if a write to chunked storage must go native. With elements of equal size, HDF5 does
@@ -144,6 +178,10 @@ impl Conversion {
             Method::Copy => unsafe { bytes::copy(run, self.src_size) },
             // SAFETY: the caller's promise.
             Method::Number(number) => unsafe { number.apply(run) },
+            // SAFETY: the caller's promise; a well-formed type has a size.
+            Method::Text(from, to) => unsafe { text::convert(run, (self.src_size, *from), (self.dst_size, *to)) },
+            // SAFETY: the caller's promise; well-formed words have up to eight bytes.
+            Method::Word(word) => unsafe { word.apply(run, (self.src_size, self.dst_size)) },
             // SAFETY: the caller's promise; an element is `len` items of the base type.
             Method::Array { len, base } => unsafe { base.apply_to_arrays(run, *len) },
             Method::Parts(parts) => {
@@ -197,6 +235,13 @@ struct Run {
 impl Run {
     fn offset(self, src: usize, dst: usize) -> Self {
         Self { src: self.src.wrapping_add(src), dst: self.dst.wrapping_add(dst), ..self }
+    }
+
+    #[inline]
+    fn each(self, visit: impl Fn(*const u8, *mut u8)) {
+        for i in 0..self.count {
+            visit(self.src.wrapping_add(i * self.src_stride), self.dst.wrapping_add(i * self.dst_stride));
+        }
     }
 
     fn is_packed(self, src_size: usize, dst_size: usize) -> bool {

@@ -244,7 +244,7 @@ fn gaps_inside_arrays_are_kept_or_refused_on_older_hosts() {
 
 #[test]
 fn unrelated_and_malformed_types_are_refused() {
-    let other = |identity| Type::Other { size: 4, identity };
+    let other = |identity| Type::Other { size: 4, identity, form: super::Form::Unknown };
     let plain = compound(4, &[("a", 0, ty("<u2"))]);
     for (a, b) in [
         (other(1), other(2)),

@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+use super::{Label, Padding};
+
 /// Byte order. HDF5 gives one-byte integers an order too, and it affects their conversion.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) enum Order {
@@ -40,6 +42,22 @@ pub(crate) enum Type {
     Other {
         size: usize,
         identity: u32,
+        form: Form,
+    },
+}
+
+/// What a type of no number and no parts holds.
+#[derive(Clone, PartialEq, Debug)]
+pub(crate) enum Form {
+    /// Something that only HDF5 converts.
+    Unknown,
+    Text(Padding),
+    /// A bitfield that uses all of its 1 to 8 bytes.
+    Bits(Order),
+    /// An enumeration whose base is a [`Type::Integer`].
+    Labels {
+        base: Box<Type>,
+        labels: Vec<Label>,
     },
 }
 
@@ -80,7 +98,7 @@ impl Type {
     }
 
     /// Equality as HDF5 sees it: the order in which members are listed does not count.
-    pub(super) fn same_as(&self, other: &Self) -> bool {
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Compound { members: a, .. }, Self::Compound { members: b, .. }) => {
                 self.size() == other.size()
@@ -90,6 +108,7 @@ impl Type {
             (Self::Array { dims, base }, Self::Array { dims: other_dims, base: other_base }) => {
                 dims == other_dims && base.same_as(other_base)
             }
+            (Self::Other { identity, .. }, Self::Other { identity: other, .. }) => identity == other,
             _ => self == other,
         }
     }
@@ -108,8 +127,17 @@ impl Type {
                         && members.iter().all(|member| member.ty.is_well_formed())
                 }
                 Self::Array { base, .. } => base.is_well_formed(),
+                Self::Other { size, form: Form::Bits(_), .. } => *size <= 8,
+                Self::Other { size, form: Form::Labels { base, .. }, .. } => {
+                    matches!(**base, Self::Integer { .. }) && base.size() == *size && base.is_well_formed()
+                }
                 Self::Other { .. } => true,
             }
+    }
+
+    /// The integer type of an enumeration's values.
+    pub(crate) fn base_of_labels(&self) -> Option<&Self> {
+        if let Self::Other { form: Form::Labels { base, .. }, .. } = self { Some(base) } else { None }
     }
 
     pub(super) fn as_number(&self) -> Option<Number> {

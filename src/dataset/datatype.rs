@@ -3,9 +3,9 @@
 use std::ffi::c_uint;
 
 use super::answer;
-use crate::convert::{Conversion, HostTraits, Member, Order, Type};
+use crate::convert::{Conversion, Form, HostTraits, Label, Member, Order, Padding, Type};
 use crate::host::abi::{self, Hid};
-use crate::host::{Global, Host, Owned};
+use crate::host::{self, Global, Host, Owned};
 use crate::reason::Reason;
 
 /// Types nested deeper than this are left to HDF5.
@@ -70,28 +70,34 @@ impl Conversions {
     pub(crate) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
         let mut import = Import { conversions: self, others: Vec::new() };
         let (from, to) = (import.borrowed(src)?, import.borrowed(dst)?);
-        let is_built_in = self.host.quietly(|| self.is_built_in(src, dst) && self.parts_are_built_in(&from, &to));
-        let conversion = is_built_in.then(|| Conversion::new(&from, &to, &self.traits)).flatten();
+        let is_known = self.host.quietly(|| {
+            let has_parts = matches!(from, Type::Compound { .. } | Type::Array { .. });
+            (!has_parts || self.author(src, dst) == Author::Hdf5) && import.parts_are_known(&from, &to)
+        });
+        let conversion = is_known.then(|| Conversion::new(&from, &to, &self.traits)).flatten();
         conversion.filter(Conversion::suits_this_thread).ok_or(Reason::Conversion)
     }
 
-    /// False if the program has registered a function of its own for the pair, or there is none.
-    fn is_built_in(&self, src: Hid, dst: Hid) -> bool {
-        self.host.library().contains((self.host.api.H5Tfind)(src, dst, &mut std::ptr::null_mut()).addr())
-    }
-
-    fn parts_are_built_in(&self, src: &Type, dst: &Type) -> bool {
-        let id = |ty: &Type| self.numbers.iter().find(|(known, _)| known == ty).map(|(_, global)| global.get());
-        match (src, dst) {
-            (Type::Compound { members: from, .. }, Type::Compound { members: to, .. }) => from.iter().all(|member| {
-                to.iter()
-                    .filter(|other| other.name == member.name)
-                    .all(|other| self.parts_are_built_in(&member.ty, &other.ty))
-            }),
-            (Type::Array { base: from, .. }, Type::Array { base: to, .. }) => self.parts_are_built_in(from, to),
-            _ => src == dst || id(src).zip(id(dst)).is_none_or(|(from, to)| self.is_built_in(from, to)),
+    fn author(&self, src: Hid, dst: Hid) -> Author {
+        let function = (self.host.api.H5Tfind)(src, dst, &mut std::ptr::null_mut()).addr();
+        if self.host.library().contains(function) {
+            Author::Hdf5
+        } else if host::is_in_h5py_conversions(function) {
+            Author::H5py
+        } else {
+            Author::Other
         }
     }
+}
+
+/// Whose function converts a pair of types.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Author {
+    Hdf5,
+    /// It registers its own between enumerations and integers, which convert the enumeration's base.
+    H5py,
+    /// The program's, or nobody's.
+    Other,
 }
 
 struct Import<'a> {
@@ -101,6 +107,35 @@ struct Import<'a> {
 }
 
 impl Import<'_> {
+    /// The ID of a type that has no parts.
+    fn id(&self, ty: &Type) -> Option<Hid> {
+        match ty {
+            Type::Other { identity, .. } => Some(self.others[*identity as usize].id()),
+            _ => self.conversions.numbers.iter().find(|(known, _)| known == ty).map(|(_, global)| global.get()),
+        }
+    }
+
+    /// Whether HDF5 would convert each part with a function whose results we know.
+    fn parts_are_known(&self, src: &Type, dst: &Type) -> bool {
+        match (src, dst) {
+            (Type::Compound { members: from, .. }, Type::Compound { members: to, .. }) => from.iter().all(|member| {
+                to.iter()
+                    .filter(|other| other.name == member.name)
+                    .all(|other| self.parts_are_known(&member.ty, &other.ty))
+            }),
+            (Type::Array { base: from, .. }, Type::Array { base: to, .. }) => self.parts_are_known(from, to),
+            _ if src.same_as(dst) => true,
+            _ => {
+                let Some((from, to)) = self.id(src).zip(self.id(dst)) else { return false };
+                match (self.conversions.author(from, to), src.base_of_labels(), dst.base_of_labels()) {
+                    (Author::Hdf5 | Author::H5py, Some(base), None) => self.parts_are_known(base, dst),
+                    (Author::H5py, None, Some(base)) => self.parts_are_known(src, base),
+                    (author, ..) => author == Author::Hdf5,
+                }
+            }
+        }
+    }
+
     fn borrowed(&mut self, ty: Hid) -> Result<Type, Reason> {
         match self.conversions.as_number(ty) {
             Some((number, _)) => Ok(number.clone()),
@@ -137,8 +172,47 @@ impl Import<'_> {
         let api = &self.conversions.host.api;
         let known = self.others.iter().position(|other| (api.H5Tequal)(ty.id(), other.id()) > 0);
         let identity = known.unwrap_or(self.others.len()) as u32;
+        let form = self.form(ty.id(), size).unwrap_or(Form::Unknown);
         self.others.extend(known.is_none().then_some(ty));
-        Type::Other { size, identity }
+        Type::Other { size, identity, form }
+    }
+
+    fn form(&self, ty: Hid, size: usize) -> Option<Form> {
+        let (host, api) = (self.conversions.host, &self.conversions.host.api);
+        match (api.H5Tget_class)(ty) {
+            abi::H5T_STRING => match (api.H5Tget_strpad)(ty) {
+                abi::H5T_STR_NULLTERM => Some(Padding::Terminator),
+                abi::H5T_STR_NULLPAD => Some(Padding::Zeros),
+                abi::H5T_STR_SPACEPAD => Some(Padding::Spaces),
+                _ => None,
+            }
+            .map(Form::Text),
+            abi::H5T_BITFIELD
+                if size <= 8 && (api.H5Tget_precision)(ty) == 8 * size && (api.H5Tget_offset)(ty) == 0 =>
+            {
+                match (api.H5Tget_order)(ty) {
+                    abi::H5T_ORDER_LE => Some(Order::Little),
+                    abi::H5T_ORDER_BE => Some(Order::Big),
+                    _ => None,
+                }
+                .map(Form::Bits)
+            }
+            abi::H5T_ENUM => {
+                let base = host.own((api.H5Tget_super)(ty)).ok()?;
+                let (base, _) = self.conversions.as_number(base.id()).filter(|(base, _)| base.size() == size)?;
+                let label = |index| {
+                    let mut value = [0; 8];
+                    // SAFETY: a value has the size of the base, and HDF5 allocates the name for its caller.
+                    unsafe {
+                        answer((api.H5Tget_member_value)(ty, index, value.as_mut_ptr().cast())).ok()?;
+                        Some(Label { name: api.take_string((api.H5Tget_member_name)(ty, index))?, value })
+                    }
+                };
+                let labels = (0..answer((api.H5Tget_nmembers)(ty)).ok()?.cast_unsigned()).map(label);
+                Some(Form::Labels { base: Box::new(base.clone()), labels: labels.collect::<Option<_>>()? })
+            }
+            _ => None,
+        }
     }
 
     fn member(&mut self, compound: Hid, index: c_uint, depth: usize) -> Result<Member, Reason> {

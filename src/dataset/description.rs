@@ -83,7 +83,7 @@ impl Description {
         }
         let fill = Fill((is_defined && is_written).then(|| value.into()));
         let is_compound = number.is_none() && (api.H5Tdetect_class)(ty.id(), abi::H5T_COMPOUND) > 0;
-        Ok(Self {
+        let description = Self {
             file,
             element_size,
             number,
@@ -92,7 +92,13 @@ impl Description {
             fill,
             has_own_fill,
             needs_storage: is_written && !is_defined,
-        })
+        };
+        // A chunk loses precision when it leaves HDF5's cache, so every read has to disturb that cache as it would natively.
+        if file.is_writable && description.is_lossy() { Err(Reason::Filter) } else { Ok(description) }
+    }
+
+    pub(crate) fn is_lossy(&self) -> bool {
+        self.filters().is_some_and(|filters| filters.pipeline.is_lossy())
     }
 
     pub(crate) fn filters(&self) -> Option<&Filters> {

@@ -22,6 +22,9 @@ pub(crate) struct FileFacts {
     /// The POSIX driver's descriptor, or ours for an MPI file. `None` with any other driver.
     pub(crate) descriptor: Option<File>,
     pub(crate) is_writable: bool,
+    /// Whether this is an SWMR reader. HDF5 keeps each part of an index as it was when it was first looked at, so none
+    /// may be looked at long before the program's reads would.
+    pub(crate) is_growing: bool,
     pub(crate) sieve_bytes: u64,
     /// What has to be added to the addresses that HDF5's chunk iterator gives.
     pub(crate) chunk_base: u64,
@@ -32,7 +35,7 @@ pub(crate) struct FileFacts {
 impl FileFacts {
     pub(crate) fn of_mpi(file: &fs::File) -> Self {
         let descriptor = Some(File::borrow(file.as_raw_fd()));
-        Self { descriptor, is_writable: false, sieve_bytes: 0, chunk_base: 0, uses_mpi: true }
+        Self { descriptor, is_writable: false, is_growing: false, sieve_bytes: 0, chunk_base: 0, uses_mpi: true }
     }
 
     fn of(native: &Native) -> Result<Self, Reason> {
@@ -45,7 +48,9 @@ impl FileFacts {
         let (mut page_buffer, mut sieve_bytes, mut user_block) = (0, 0, 0);
         answer((host.api.H5Pget_page_buffer_size)(fapl.id(), &mut page_buffer, &mut 0, &mut 0))?;
         answer((host.api.H5Pget_sieve_buf_size)(fapl.id(), &mut sieve_bytes))?;
-        if page_buffer > 0 {
+        let intent = native.intent()?;
+        let is_writable = intent & abi::H5F_ACC_RDWR != 0;
+        if page_buffer > 0 && is_writable {
             return Err(Reason::PageBuffer);
         }
         let is_posix = (host.api.H5Pget_driver)(fapl.id()) == host.globals.posix_driver.get();
@@ -54,7 +59,8 @@ impl FileFacts {
         }
         Ok(Self {
             descriptor: is_posix.then(|| descriptor(native)).transpose()?,
-            is_writable: native.intent()? & abi::H5F_ACC_RDWR != 0,
+            is_writable,
+            is_growing: intent & abi::H5F_ACC_SWMR_READ != 0,
             sieve_bytes: sieve_bytes as u64,
             chunk_base: user_block,
             uses_mpi: false,

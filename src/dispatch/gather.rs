@@ -65,7 +65,7 @@ impl<'a> Dispatch<'a> {
 
     fn access(&self) -> Result<Access, Reason> {
         let flags = self.request.native.intent()?;
-        if flags & (abi::H5F_ACC_SWMR_READ | abi::H5F_ACC_SWMR_WRITE) != 0 {
+        if flags & abi::H5F_ACC_SWMR_WRITE != 0 {
             return Err(Reason::Swmr);
         }
         let is_writable = flags & abi::H5F_ACC_RDWR != 0;

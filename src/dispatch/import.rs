@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Arguments, Dispatch, Request};
-use crate::convert::Conversion;
+use crate::convert::{Conversion, has_default_float_mode};
 use crate::dataset::{Description, HostSpace, Options, Region, answer};
 use crate::direction::Direction;
 use crate::host::{Global, Owned, abi};
@@ -31,6 +31,9 @@ impl Dispatch<'_> {
         let (dataset, description, outline) = (self.dataset()?, self.description()?, self.outline());
         let options = Options::of(self.host(), self.request.native.dxpl)?;
         let conversion = self.conversion(description, options)?;
+        if description.is_lossy() && !has_default_float_mode() {
+            return Err(Reason::Filter);
+        }
 
         // In a read-only file the extent changes only with a refresh, which also invalidates the view.
         let is_fixed = !description.file.is_writable && dataset.coherence.kept().view.is_validated();

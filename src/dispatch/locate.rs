@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Dispatch;
 use crate::coherence::Stop;
-use crate::dataset::{self, Walk};
+use crate::dataset::{self, FileFacts, Walk};
 use crate::direction::Direction;
 use crate::io::File;
 use crate::log::Step;
@@ -32,7 +32,10 @@ impl Dispatch<'_> {
         }
         Ok(Index {
             is_built: view.index().is_some(),
-            may_build: can_use_index && !description.file.uses_mpi && !view.is_index_refused,
+            may_build: can_use_index
+                && !description.file.uses_mpi
+                && !description.file.is_growing
+                && !view.is_index_refused,
             can_look_up: self.caches.is_some(),
             steps: walk.steps,
             room: walk.room,
@@ -56,12 +59,13 @@ impl Dispatch<'_> {
         Ok(())
     }
 
-    /// From 2.2 on, HDF5 fills whole elements for a missing chunk, even the bytes that a conversion would leave alone.
+    /// From 2.2 on, HDF5 fills whole elements for a missing chunk without converting them: even the bytes that a
+    /// conversion would leave alone, and with zeros where it would give something else.
     fn fills_whole_elements(&self) -> bool {
         let plan = self.plan();
         let is_missing = |id| self.locations().get(id).is_none() && !self.state.held().contains(id);
         self.request.direction == Direction::Read
-            && plan.conversion.keeps_destination()
+            && (plan.conversion.keeps_destination() || plan.conversion.changes_zeros())
             && self.host().version >= (2, 2, 0)
             && (0..plan.tiles()).map(|tile| plan.chunk(tile)).any(is_missing)
     }
@@ -89,7 +93,7 @@ impl Dispatch<'_> {
     fn look_up_each(&self) -> Result<ChunkIndex, Stop> {
         let _step = Step::new("index");
         let (plan, caches) = (self.plan(), self.caches.ok_or(Reason::UnknownHost)?);
-        let is_writable = self.description()?.file.is_writable;
+        let FileFacts { is_writable, is_growing, .. } = self.description()?.file;
         let mut chunks = Vec::new();
         chunks.try_reserve_exact(plan.tiles() as usize).or(Err(Reason::Memory))?;
         for id in (0..plan.tiles()).map(|tile| plan.chunk(tile)) {
@@ -100,6 +104,7 @@ impl Dispatch<'_> {
                 found.map_err(|error| if is_writable { Stop::Failed(error) } else { Reason::Metadata.into() })?;
             chunks.extend(found.stored.map(|stored| (id, stored)));
         }
-        Ok(ChunkIndex::new(chunks, self.request.native.file_end()?))
+        // HDF5 knows only where a growing file ended when it was opened, and reads beyond that.
+        Ok(ChunkIndex::new(chunks, if is_growing { i64::MAX as u64 } else { self.request.native.file_end()? }))
     }
 }

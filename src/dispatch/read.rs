@@ -27,7 +27,8 @@ impl Dispatch<'_> {
     pub(super) fn in_place(&self, placement: Placement, skipped: ChunkSet) -> Result<Box<Job>, Reason> {
         let (description, executor) = (self.description()?, self.request.executor);
         let (plan, file) = (Arc::clone(self.plan()), description.file.descriptor.ok_or(Reason::Driver)?);
-        let mappable = !description.file.is_writable && executor.settings.io == IoMode::Auto;
+        let mappable =
+            !description.file.is_writable && !description.file.is_growing && executor.settings.io == IoMode::Auto;
         let fill = description.fill.clone();
         Ok(Box::new(Job::Plain(Plain { plan, executor, file, placement, fill, skipped, mappable })))
     }

@@ -23,10 +23,12 @@ mod wanted;
 
 mod bitshuffle;
 mod blosc;
+mod bzip2;
 mod deflate;
 mod fletcher32;
 mod lz4;
 mod lzf;
+mod scale_offset;
 mod shuffle;
 mod zstd;
 
@@ -49,6 +51,8 @@ const KINDS: &[Kind] = &[
     Kind { id: 1, name: "deflate", build: deflate::build },
     Kind { id: 2, name: "shuffle", build: shuffle::build },
     Kind { id: 3, name: "Fletcher32", build: fletcher32::build },
+    Kind { id: 6, name: "scale-offset", build: scale_offset::build },
+    Kind { id: 307, name: "bzip2", build: bzip2::build },
     Kind { id: 32000, name: "LZF", build: lzf::build },
     Kind { id: 32001, name: "Blosc", build: blosc::build },
     Kind { id: 32004, name: "LZ4", build: lz4::build },
@@ -105,6 +109,11 @@ trait Filter: std::fmt::Debug + Send + Sync {
     /// Whether [`Self::encode`] can stand in for the real filter.
     fn can_encode(&self) -> bool {
         true
+    }
+
+    /// Whether decoding can give other values than were encoded.
+    fn is_lossy(&self) -> bool {
+        false
     }
 
     /// Whether the parameters ask for a compressor that the real filter can be built without.

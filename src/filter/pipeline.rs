@@ -98,6 +98,10 @@ impl Pipeline {
         self.stages.iter().all(|stage| stage.filter.can_encode())
     }
 
+    pub(crate) fn is_lossy(&self) -> bool {
+        self.stages.iter().any(|stage| stage.filter.is_lossy())
+    }
+
     /// Whether a stage uses a compressor that a build of the real filter may lack, so that a host can have every
     /// filter and still be unable to read what [`Self::encode`] makes.
     pub(crate) fn depends_on_build(&self) -> bool {

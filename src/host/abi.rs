@@ -76,10 +76,17 @@ pub(crate) const H5Z_FILTER_CONFIG_DECODE_ENABLED: c_uint = 2;
 pub(crate) const H5T_INTEGER: c_int = 0;
 pub(crate) const H5T_FLOAT: c_int = 1;
 pub(crate) const H5T_STRING: c_int = 3;
+pub(crate) const H5T_BITFIELD: c_int = 4;
 pub(crate) const H5T_COMPOUND: c_int = 6;
 pub(crate) const H5T_REFERENCE: c_int = 7;
+pub(crate) const H5T_ENUM: c_int = 8;
 pub(crate) const H5T_VLEN: c_int = 9;
 pub(crate) const H5T_ARRAY: c_int = 10;
+pub(crate) const H5T_ORDER_LE: c_int = 0;
+pub(crate) const H5T_ORDER_BE: c_int = 1;
+pub(crate) const H5T_STR_NULLTERM: c_int = 0;
+pub(crate) const H5T_STR_NULLPAD: c_int = 1;
+pub(crate) const H5T_STR_SPACEPAD: c_int = 2;
 
 pub(crate) const H5VL_SUBCLS_FILE: c_int = 6;
 pub(crate) const H5VL_OPT_QUERY_SUPPORTED: u64 = 1;

@@ -111,8 +111,13 @@ required! {
     H5Tget_member_name: extern "C" fn(Hid, c_uint) -> *mut c_char,
     H5Tget_member_offset: extern "C" fn(Hid, c_uint) -> usize,
     H5Tget_member_type: extern "C" fn(Hid, c_uint) -> Hid,
+    H5Tget_member_value: unsafe extern "C" fn(Hid, c_uint, Ptr) -> Herr,
     H5Tget_nmembers: extern "C" fn(Hid) -> c_int,
+    H5Tget_offset: extern "C" fn(Hid) -> c_int,
+    H5Tget_order: extern "C" fn(Hid) -> c_int,
+    H5Tget_precision: extern "C" fn(Hid) -> usize,
     H5Tget_size: extern "C" fn(Hid) -> usize,
+    H5Tget_strpad: extern "C" fn(Hid) -> c_int,
     H5Tget_super: extern "C" fn(Hid) -> Hid,
     H5Tis_variable_str: extern "C" fn(Hid) -> Herr,
 

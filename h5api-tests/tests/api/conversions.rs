@@ -171,13 +171,10 @@ fn unusual_types_are_converted_natively() {
     let sandbox = Sandbox::new();
     let twelve_bits = Id(h5!(H5Tcopy(*H5T_STD_I16LE)));
     h5!(H5Tset_precision(*twelve_bits, 12));
-    let (long, short) = (types::string(9), types::string(4));
-    let (colours, renumbered) = (types::enumeration(&[("a", 0), ("b", 1)]), types::enumeration(&[("a", 1), ("b", 0)]));
-    for (stored, in_memory) in [(*twelve_bits, *H5T_NATIVE_INT16), (*long, *short), (*colours, *renumbered)] {
-        let (route, spec) = (Route::Native("conversion"), Spec::new(stored, &[30, 40]));
-        assert_reads_match_by(route, &Access::direct(), &sandbox.file_with(&spec), &transfers(in_memory));
-        sandbox.assert_write_matches_by(route, &Access::direct(), &spec, Before::Populated, &transfers(in_memory)[1]);
-    }
+    let (route, spec, transfers) =
+        (Route::Native("conversion"), Spec::new(*twelve_bits, &[30, 40]), transfers(*H5T_NATIVE_INT16));
+    assert_reads_match_by(route, &Access::direct(), &sandbox.file_with(&spec), &transfers);
+    sandbox.assert_write_matches_by(route, &Access::direct(), &spec, Before::Populated, &transfers[1]);
 }
 
 #[test]

@@ -34,5 +34,6 @@ mod settings;
 mod space_core;
 mod statistics;
 mod support;
+mod text_and_labels;
 mod unsupported_host;
 mod writes;

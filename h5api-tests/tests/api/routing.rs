@@ -146,12 +146,12 @@ fn appendable(sandbox: &Sandbox) -> PathBuf {
 }
 
 #[test]
-fn swmr_readers_and_writers_go_native() {
+fn swmr_writers_go_native_and_readers_direct() {
     let sandbox = Sandbox::new();
     let (path, access) = (appendable(&sandbox), Access::direct().latest_format());
     let open = |flags| access.try_open(&path, flags).unwrap().dataset(DATA);
     let written = assert_native("swmr", || open(H5F_ACC_RDWR | H5F_ACC_SWMR_WRITE).write_sample(&patch(), 1));
-    assert_same(&assert_native("swmr", || open(H5F_ACC_SWMR_READ).read(&patch())), &written, "the patch");
+    assert_same(&assert_direct(|| open(H5F_ACC_SWMR_READ).read(&patch())), &written, "the patch");
 }
 
 #[test]
@@ -166,16 +166,22 @@ fn an_open_dataset_goes_native_once_swmr_starts() {
 }
 
 #[test]
-fn page_buffering_goes_native() {
+fn a_page_buffer_sends_only_a_writable_file_native() {
     let sandbox = Sandbox::new();
     let (path, fcpl, access) = (sandbox.path("paged.h5"), Id::list(*H5P_CLS_FILE_CREATE), Access::direct());
     h5!(H5Pset_file_space_strategy(*fcpl, H5F_fspace_strategy_t::H5F_FSPACE_STRATEGY_PAGE, 0, 1));
     h5!(H5Pset_page_buffer_size(*access.0, 1 << 20, 0, 0));
     let spec = table().chunked(&[8, 8]);
     assert_native("page_buffer", || access.create_with(&path, *fcpl).create_dataset(DATA, &spec).populate());
-    assert_reads_match_by(Route::Native("page_buffer"), &access, &path, &[patch()]);
-    // It is the buffer that is in the way, not the paged file.
-    assert_reads_match(&path, &[patch()]);
+    assert_reads_match_by(Route::Direct, &access, &path, &[patch()]);
+    // A read-only handle shares the buffer of a writable one.
+    let writable = access.open_writable(&path).dataset(DATA);
+    let written = writable.write_sample(&patch(), 1);
+    assert_same(
+        &assert_native("page_buffer", || access.open(&path).dataset(DATA).read(&patch())),
+        &written,
+        "the patch",
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::filter::{Unsupported, fletcher32};
 
 #[test]
 fn unknown_filters_and_odd_parameters_are_unsupported() {
-    assert_eq!(Pipeline::new(&[optional(307, &[])], 8).unwrap_err(), Unsupported::Filter(307));
+    assert_eq!(Pipeline::new(&[optional(308, &[])], 8).unwrap_err(), Unsupported::Filter(308));
     for spec in [
         optional(DEFLATE, &[]),
         optional(DEFLATE, &[10]),

@@ -143,3 +143,21 @@ fn mutated_parameters_are_refused_or_round_trip() {
         }
     });
 }
+
+#[test]
+fn any_scale_offset_chunk_is_decoded_or_refused() {
+    for_each_round(|rng, scratch| {
+        let (elements, size, is_float) = (rng.u32(1..300), 1 << rng.u8(..4), rng.u32(..2));
+        let len = (elements * size) as usize;
+        let mut params = vec![2 - 2 * is_float, rng.u32(..5), elements, is_float, size, 1, rng.u32(..2), rng.u32(..2)];
+        params.resize(20, 0);
+        params[rng.usize(..20)] = edgy(rng, len);
+        let Ok(pipeline) = Pipeline::new(&[optional(SCALE_OFFSET, &params)], len) else { return };
+        let mut stored = [&rng.u32(..=8 * size).to_le_bytes()[..], &[8], &noise(rng, 16 + len)].concat();
+        free_buffers(scratch);
+        for _ in 0..4 {
+            decode_anything(rng, &pipeline, &stored, DecodeOptions { mask: 0, verify_checksums: true }, scratch, len);
+            mutate(rng, &mut stored, len);
+        }
+    });
+}

@@ -18,6 +18,8 @@ use super::{Cause, DecodeOptions, FilterError, FilterSpec, Helpers, NoHelpers, P
 const DEFLATE: u32 = 1;
 const SHUFFLE: u32 = 2;
 const FLETCHER32: u32 = 3;
+const SCALE_OFFSET: u32 = 6;
+const BZIP2: u32 = 307;
 const LZF: u32 = 32000;
 const BLOSC: u32 = 32001;
 const LZ4: u32 = 32004;
@@ -70,6 +72,7 @@ fn every_filter(size: u32) -> Vec<FilterSpec> {
         optional(DEFLATE, &[4]),
         optional(SHUFFLE, &[size]),
         mandatory(FLETCHER32, &[]),
+        optional(BZIP2, &[1]),
         optional(LZF, &[4, 261, 0]),
         optional(LZ4, &[]),
         optional(LZ4, &[300]),

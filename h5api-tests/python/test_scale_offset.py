@@ -1,0 +1,58 @@
+"""The scale-offset filter, which the connector only decodes."""
+
+import h5py
+import numpy as np
+import pytest
+
+import libraries
+from libraries import assert_same_bits
+
+INTEGERS = ["i1", "u1", "<i2", ">u2", "<i4", ">i4", "<u4", "<i8", ">u8"]
+FILL = 7
+
+
+def integers(dtype, rng):
+    """A chunk for each number of bits, with the fill value here and there."""
+    info, native = np.iinfo(dtype), np.dtype(dtype).newbyteorder("=")
+    spans = [2**bits for bits in range(info.bits - 2)]
+    starts = [int(rng.integers(info.min, info.max - span, dtype=native)) for span in spans]
+    rows = [rng.integers(start, start + span, 1001, native) for start, span in zip(starts, spans, strict=True)]
+    return np.where(rng.random((len(rows), 1001)) < 0.02, native.type(FILL), rows).astype(dtype)
+
+
+def floats(dtype, rng):
+    rows = [rng.standard_normal(1001) * 2.0**power + 3.3 * power for power in range(-20, 12)]
+    return np.where(rng.random((len(rows), 1001)) < 0.02, FILL, rows).astype(dtype)
+
+
+def read_bytes(path):
+    return libraries.read("h5py", path).tobytes()
+
+
+@pytest.mark.parametrize("options", [{"fillvalue": FILL}, {"fillvalue": FILL, "shuffle": True, "compression": "gzip"}])
+@pytest.mark.parametrize(
+    ("dtype", "factor"),
+    [(dtype, bits) for dtype in INTEGERS for bits in (0, 5)]
+    + [(dtype, digits) for dtype in ("<f4", ">f4", "<f8", ">f8") for digits in (0, 1, 4)],
+)
+def test_reads_give_the_bits_that_hdf5_gives(direct, tmp_path, dtype, factor, options):
+    path, data = tmp_path / "scaled.h5", (floats if "f" in dtype else integers)(dtype, np.random.default_rng(1))
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=data, chunks=(1, 1001), scaleoffset=factor, **options)
+    actual, counts = direct.counted("h5py", read_bytes, path)
+    assert actual == read_bytes(path)
+    assert (counts["chunks_decoded"], counts["native_reads"]) == (len(data), 0), counts
+
+
+def write_and_read(path, data):
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("data", data=data, chunks=libraries.CHUNKS, scaleoffset=1)
+        return dataset[:]
+
+
+def test_a_writable_file_stays_native(direct, tmp_path):
+    """What HDF5 still has in its cache has lost nothing yet, so the values depend on what that holds."""
+    data = libraries.measurements("f4")
+    actual, counts = direct.counted("h5py", write_and_read, tmp_path / "direct.h5", data)
+    assert_same_bits(actual, write_and_read(tmp_path / "native.h5", data))
+    assert counts["filter"] == 2, counts
