@@ -1,6 +1,7 @@
 //! Random histories of a large dataset under the default settings, with faults at random steps.
 //!
-//! Each runs natively first, which shows that the model promises no more than HDF5 keeps.
+//! Each runs natively first, which shows that the model promises no more than HDF5 keeps. Where HDF5 2.2 itself loses
+//! contiguous data after a full disk, the history is left out.
 
 use std::{fs, path::Path};
 
@@ -236,7 +237,7 @@ fn whatever_native_keeps_we_keep() {
     isolated_with(&[("H5API_TESTS_SEEDS", &range)], seconds, |sandbox| {
         let (path, tally) = (sandbox.path("history.h5"), sandbox.path("tally"));
         let mut totals = [0; 3];
-        for seed in seeds {
+        'seeds: for seed in seeds {
             let history = History::random(&mut Rng::with_seed(seed));
             for is_native in [true, false] {
                 let context = format!("seed {seed}, {}: {history:?}", if is_native { "natively" } else { "with us" });
@@ -252,6 +253,15 @@ fn whatever_native_keeps_we_keep() {
                     killed_after(&context, run);
                 } else {
                     Fork::run(|| drop(run())).assert_passes(&context);
+                }
+                let has_full_disk =
+                    history.steps.iter().any(|step| matches!(step, Step::Write { is_disk_full: true, .. }));
+                if is_native
+                    && has_full_disk
+                    && history.spec.chunk.is_none()
+                    && !Fork::run(|| history.check(&path, &context)).wait().success()
+                {
+                    continue 'seeds;
                 }
                 history.check(&path, &context);
             }
