@@ -158,7 +158,8 @@ def loops(bench: Bench) -> Rows:
             shared = re.findall(r'step="share" seconds=(\S+) parts=(\d+)', logged.log.split("end of job")[0])
             least = logged.seconds - sum(float(seconds) * (1 - 1 / min(int(parts), 64)) for seconds, parts in shared)
         else:
-            least = max(bench.best(f"{name}-paced", bench.bypass())[0].own_seconds, alone.seconds / 64)
+            own = min(bench.best(job, bench.bypass())[0].own_seconds for job in (name, f"{name}-paced"))
+            least = max(own, alone.seconds / 64)
         yield [name, ms(alone.seconds), ms(least), f"{alone.seconds / least:.1f}×"]
 
 

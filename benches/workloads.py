@@ -241,7 +241,8 @@ GROWTH = {
 
 #: Loops that wait until the workers have the next chunk ready, as it would be on a large machine.
 PACED = {
-    f"{name}-paced": Workload(WORKLOADS[name].what, name, in_steps(1, pause=0.02)) for name in ("steps", "detector")
+    f"{name}-paced": Workload(WORKLOADS[name].what, name, in_steps(1, pause=pause))
+    for name, pause in [("steps", 0.012), ("detector", 0.002)]
 }
 
 JOBS = WORKLOADS | GROWTH | PACED

@@ -20,12 +20,14 @@ pub(crate) struct Footprint {
     last: u64,
     /// Whether it has all the tiles in between.
     is_dense: bool,
+    /// Whether it has the dataset's last tile.
+    is_at_end: bool,
 }
 
 impl Footprint {
     pub(crate) fn of(plan: &Plan) -> Self {
         let (ChunkId(first), ChunkId(last)) = (plan.chunk(0), plan.chunk(plan.tiles() - 1));
-        Self { first, last, is_dense: last - first + 1 == plan.tiles() }
+        Self { first, last, is_dense: last - first + 1 == plan.tiles(), is_at_end: last + 1 == plan.grid.tiles() }
     }
 
     /// `None` if `next` stays where this is.
@@ -83,12 +85,12 @@ struct Track {
     /// How many moves in a row have had that heading, and whether there has been any other.
     run: u32,
     has_turned: bool,
-    began_at_start: bool,
+    began: Footprint,
 }
 
 impl Track {
     fn new(at: Footprint) -> Self {
-        Self { at, heading: None, run: 0, has_turned: false, began_at_start: at.first == 0 }
+        Self { at, heading: None, run: 0, has_turned: false, began: at }
     }
 
     /// Says whether that was a move.
@@ -104,7 +106,8 @@ impl Track {
     fn course(&self) -> Option<Course> {
         let heading = self.heading?;
         let enough = match heading {
-            Heading::Forward if !self.has_turned && self.began_at_start => 1,
+            Heading::Forward if !self.has_turned && self.began.first == 0 => 1,
+            Heading::Backward if !self.has_turned && self.began.is_at_end => 1,
             Heading::Forward | Heading::Backward if !self.has_turned => 2,
             _ => CONVINCING_RUN,
         };
@@ -146,7 +149,7 @@ impl Scans {
         let is_forward = sum(&sorted[..WINDOW / 2]) > sum(&sorted[WINDOW / 2..]);
         sorted.sort_unstable_by_key(|read| read.first);
         let are_apart = sorted.windows(2).all(|pair| pair[0].last < pair[1].first);
-        let from = Footprint { first: sorted[0].first, last: sorted[WINDOW - 1].last, is_dense: true };
+        let from = Footprint { first: sorted[0].first, is_dense: true, ..sorted[WINDOW - 1] };
         let covered = || sorted.iter().map(|read| read.last - read.first + 1).sum::<u64>();
         let is_cluster =
             are_apart && sorted.iter().all(|read| read.is_dense) && from.last - from.first < covered() + covered() / 4;
@@ -163,7 +166,8 @@ mod tests {
         let mut scans = Scans::default();
         let predict = |(reader, tiles): (usize, Vec<u64>)| {
             let (first, last) = (tiles[0], tiles[tiles.len() - 1]);
-            let read = Footprint { first, last, is_dense: last - first + 1 == tiles.len() as u64 };
+            let read =
+                Footprint { first, last, is_dense: last - first + 1 == tiles.len() as u64, is_at_end: last == 999 };
             let ids: Vec<_> = tiles.into_iter().map(ChunkId).collect();
             let course = scans.observe((0, reader), read);
             course.map(|course| course.upcoming(&ids, 1000).take(3).map(|id| id.0).collect()).unwrap_or_default()
@@ -177,7 +181,7 @@ mod tests {
 
     #[test]
     fn one_reader_is_followed_in_any_direction() {
-        let rows: [(&[u64], &[u64]); 11] = [
+        let rows: [(&[u64], &[u64]); 13] = [
             (&[0], &[]),
             (&[0, 1], &[2, 3, 4]),
             (&[0, 0, 0, 1], &[2, 3, 4]),
@@ -185,7 +189,9 @@ mod tests {
             (&[40, 41], &[]),
             (&[40, 41, 42], &[43, 44, 45]),
             (&[7, 40, 41, 42], &[]),
+            (&[4, 3], &[]),
             (&[4, 3, 2], &[1, 0]),
+            (&[999, 998], &[997, 996, 995]),
             (&[10, 20, 30], &[]),
             (&[950, 960, 970, 980], &[990]),
             (&[90, 80, 70, 60], &[50, 40, 30]),
