@@ -37,14 +37,22 @@ RUSTC_WORKSPACE_WRAPPER=$ROOT/env/rustc-asan.sh ASAN_OPTIONS=detect_leaks=0 \
 say "building the connector"
 build_plugin
 
-# The API tests share the counters of one process, and so take turns in any case.
+# The API tests share the counters of one process and so take turns, which leaves a core for these.
+python_log=$(mktemp)
+pytest --quiet h5api-tests/python >"$python_log" 2>&1 &
+python_tests=$!
+trap 'rm -f "$python_log"; jobs -p | xargs -r kill' EXIT
+
 for host in $DEFAULT_HOSTS; do
     say "API tests on HDF5 $host"
     HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests -- --test-threads=1
 done
 
 say "h5py, netCDF4 and PyTables"
-pytest --quiet h5api-tests/python
+status=0
+wait $python_tests || status=$?
+cat "$python_log"
+[ $status = 0 ]
 
 say "installation and examples"
 pytest --quiet plugin/tests

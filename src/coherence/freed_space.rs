@@ -25,6 +25,8 @@ const REMEMBERED: usize = 4096;
 #[derive(Default)]
 pub(crate) struct FreedSpace {
     flushed: Mutex<BTreeMap<FileNumber, Allocation>>,
+    /// The file of each of HDF5's objects that we saw opened, by its address. One that is closing cannot be asked.
+    opened: Mutex<BTreeMap<usize, FileNumber>>,
     has_mounts: AtomicBool,
 }
 
@@ -41,6 +43,16 @@ impl FreedSpace {
             flushed.pop_first();
         }
         flushed.extend(now.map(|now| (file, now)));
+    }
+
+    pub(crate) fn note_open(&self, object: usize, file: FileNumber) {
+        lock(&self.opened).insert(object, file);
+    }
+
+    /// Closing flushes the file, which other handles may keep open.
+    pub(crate) fn note_close(&self, object: usize) {
+        let file = lock(&self.opened).remove(&object);
+        file.map_or_else(|| self.forget_all(), |file| self.note_flush(file, None));
     }
 
     pub(crate) fn note_mount(&self) {

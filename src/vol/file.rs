@@ -95,6 +95,7 @@ unsafe fn open_with(
         let context = if config.under.is_native() {
             let (number, files) = (number_of(config.under, object), &connector.handles.catalog.files);
             files.note(number);
+            connector.handles.catalog.freed_space.note_open(object.addr(), number);
             if access == Shared {
                 files.mpi.note(host, number, CStr::from_ptr(name), fapl);
             }
@@ -261,9 +262,8 @@ unsafe extern "C" fn close<const H: usize>(obj: Ptr, dxpl: Hid, req: Req) -> Her
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
         relay_close(H, Exclusive, obj, req, &mut |under, obj| {
-            // This flushes the file, which other handles may keep open.
             if let Some(connector) = Connector::in_slot(H).filter(|_| under.is_native()) {
-                connector.handles.catalog.freed_space.note_flush(number_of(under, obj), None);
+                connector.handles.catalog.freed_space.note_close(obj.addr());
             }
             under.file_close(obj, dxpl, req)
         })
