@@ -4,6 +4,7 @@ use std::ffi::c_int;
 use std::ops::Range;
 use std::ptr::null_mut;
 
+use super::answer;
 use crate::host::Under;
 use crate::host::abi::{self, Hid, Op, Ptr};
 
@@ -34,25 +35,39 @@ impl Allocation {
         };
         let address = |operation| {
             let mut address = 0_u64;
-            let mut answer = &raw mut address;
-            ask(operation, (&raw mut answer).cast()).map(|()| address)
+            let mut reply = &raw mut address;
+            ask(operation, (&raw mut reply).cast()).map(|()| address)
         };
-        let list = |sections: &mut [abi::FreeSection]| {
+        let list = |kind, sections: &mut [abi::FreeSection]| {
             let mut count = 0;
             let mut args = abi::FreeSectionsArgs {
-                kind: abi::H5FD_MEM_DRAW,
+                kind,
                 sect_info: if sections.is_empty() { null_mut() } else { sections.as_mut_ptr() },
                 nsects: sections.len(),
                 sect_count: &raw mut count,
             };
             ask(abi::H5VL_NATIVE_FILE_GET_FREE_SECTIONS, (&raw mut args).cast()).map(|()| count)
         };
+        let is_paged = || {
+            let (mut args, mut strategy) = (Op { op_type: abi::H5VL_FILE_GET_FCPL, args: abi::H5I_INVALID_HID }, 0);
+            // SAFETY: the caller's promise; the operation answers with an ID.
+            answer(unsafe { under.file_get(file, (&raw mut args).cast(), dxpl, null_mut()) }).ok()?;
+            let fcpl = under.host.own(args.args).ok()?;
+            answer((under.host.api.H5Pget_file_space_strategy)(fcpl.id(), &mut strategy, &mut false, &mut 0)).ok()?;
+            Some(strategy == abi::H5F_FSPACE_STRATEGY_PAGE)
+        };
         under.host.quietly(|| {
             // The first question fails for an MPI file, where the others could be collective.
             let used_end = address(abi::H5VL_NATIVE_FILE_GET_EOA)?;
-            let mut sections = vec![abi::FreeSection::default(); list(&mut []).filter(|&count| count <= MOST_HOLES)?];
-            if !sections.is_empty() {
-                list(&mut sections)?;
+            // With pages, whole free ones are filed under metadata, but any data can have them.
+            let has_free_pages = list(abi::H5FD_MEM_SUPER, &mut [])? > 0 && is_paged()?;
+            let mut sections = Vec::new();
+            for kind in std::iter::once(abi::H5FD_MEM_DRAW).chain(has_free_pages.then_some(abi::H5FD_MEM_SUPER)) {
+                let (known, count) = (sections.len(), list(kind, &mut []).filter(|&count| count <= MOST_HOLES)?);
+                if count > 0 {
+                    sections.resize(known + count, abi::FreeSection::default());
+                    list(kind, &mut sections[known..])?;
+                }
             }
             let mut holes: Vec<_> =
                 sections.iter().map(|hole| hole.addr..hole.addr.saturating_add(hole.size)).collect();

@@ -36,6 +36,8 @@ pub(crate) const H5I_DATASET: c_int = 5;
 pub(crate) const H5I_ATTR: c_int = 7;
 
 pub(crate) const H5F_SCOPE_LOCAL: c_int = 0;
+pub(crate) const H5F_FSPACE_STRATEGY_PAGE: c_int = 1;
+pub(crate) const H5FD_MEM_SUPER: c_int = 1;
 pub(crate) const H5FD_MEM_DRAW: c_int = 3;
 pub(crate) const H5F_ACC_RDWR: c_uint = 0x01;
 pub(crate) const H5F_ACC_SWMR_WRITE: c_uint = 0x20;

@@ -75,6 +75,7 @@ required! {
     H5Pget_driver: extern "C" fn(Hid) -> Hid,
     H5Pget_edc_check: extern "C" fn(Hid) -> c_int,
     H5Pget_external_count: extern "C" fn(Hid) -> c_int,
+    H5Pget_file_space_strategy: extern "C" fn(Hid, &mut c_int, &mut bool, &mut u64) -> Herr,
     H5Pget_fill_time: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5Pget_fill_value: unsafe extern "C" fn(Hid, Hid, Ptr) -> Herr,
     H5Pget_filter2: unsafe extern "C" fn(Hid, c_uint, &mut c_uint, &mut usize, *mut c_uint, usize, Ptr, Ptr) -> c_int,

@@ -119,7 +119,15 @@ fn new_chunks_spare_flushed_space_however_it_was_freed_and_flushed() {
         }
         dataset
     }
-    let freeings: [(&str, Freeing); 4] = [
+    let freeings: [(&str, Freeing); 5] = [
+        ("a file with pages", |access, path| {
+            let fcpl = Id::list(*H5P_CLS_FILE_CREATE);
+            h5!(H5Pset_file_space_strategy(*fcpl, H5F_fspace_strategy_t::H5F_FSPACE_STRATEGY_PAGE, 0, 1));
+            drop(populate(&access.create_with(path, *fcpl)));
+            let file = access.open_writable(path);
+            file.delete(DATA);
+            vec![file]
+        }),
         ("a chunk that grows", |access, path| {
             let file = access.open_writable(path);
             let mut rng = fastrand::Rng::with_seed(1);
