@@ -12,6 +12,7 @@ mod dataset;
 mod direction;
 mod dispatch;
 mod filter;
+mod heap;
 mod host;
 pub mod id;
 mod info_string;

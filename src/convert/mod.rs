@@ -16,12 +16,14 @@ mod samples;
 mod tests;
 mod text;
 mod types;
+mod variable;
 mod word;
 
 pub(crate) use float_mode::{DefaultMode, is_default as has_default_float_mode};
 pub(crate) use host::HostTraits;
 pub(crate) use text::Padding;
 pub(crate) use types::{Form, Member, Order, Type};
+pub(crate) use variable::{Heap, Items};
 pub(crate) use word::Label;
 
 use compound::Part;
@@ -49,6 +51,7 @@ enum Method {
     Word(WordConversion),
     Array { len: usize, base: Box<Conversion> },
     Parts(Vec<Part>),
+    Variable(Items<Box<Conversion>>, Option<std::sync::Arc<dyn Heap>>),
 }
 
 impl Conversion {
@@ -85,6 +88,17 @@ impl Conversion {
                 }
                 let len = src.size() / base.src_size;
                 (Method::Array { len, base }, keeps, floats)
+            }
+            (Type::Variable { stored_size: Some(_), items: from }, Type::Variable { stored_size: None, items: to }) => {
+                let items = match (from, to) {
+                    (Items::Text(from), Items::Text(to)) if from == to => Items::Text(*to),
+                    (Items::Sequence(from), Items::Sequence(to)) => {
+                        Items::Sequence(Box::new(Self::plan(from, to, host)?))
+                    }
+                    _ => return None,
+                };
+                let floats = matches!(&items, Items::Sequence(base) if base.computes_floats);
+                (Method::Variable(items, None), false, floats)
             }
             (Type::Other { form: from, .. }, Type::Other { form: to, .. }) => {
                 let method = match (from, to) {
@@ -133,7 +147,7 @@ impl Conversion {
     /// Whether an element of zeros may become anything else.
     pub(crate) fn changes_zeros(&self) -> bool {
         match &self.method {
-            Method::Copy | Method::Number(_) | Method::Word(WordConversion::Bits(..)) => false,
+            Method::Copy | Method::Number(_) | Method::Word(WordConversion::Bits(..)) | Method::Variable(..) => false,
             Method::Text(_, to) => *to == Padding::Spaces,
             Method::Word(WordConversion::Labels(pairs)) => !pairs.contains(&(0, 0)),
             Method::Array { base, .. } => base.changes_zeros(),
@@ -184,6 +198,10 @@ impl Conversion {
             Method::Word(word) => unsafe { word.apply(run, (self.src_size, self.dst_size)) },
             // SAFETY: the caller's promise; an element is `len` items of the base type.
             Method::Array { len, base } => unsafe { base.apply_to_arrays(run, *len) },
+            // SAFETY: the caller's promise.
+            Method::Variable(items, heap) => unsafe {
+                heap.as_ref().expect("it has been given the heap").fetch(run, items);
+            },
             Method::Parts(parts) => {
                 for block in run.blocks(BLOCK_BYTES / self.src_size.max(self.dst_size)) {
                     for part in parts {
@@ -224,12 +242,12 @@ impl Conversion {
 
 /// Where evenly spaced elements come from and go to.
 #[derive(Clone, Copy)]
-struct Run {
-    src: *const u8,
-    src_stride: usize,
-    dst: *mut u8,
-    dst_stride: usize,
-    count: usize,
+pub(crate) struct Run {
+    pub(crate) src: *const u8,
+    pub(crate) src_stride: usize,
+    pub(crate) dst: *mut u8,
+    pub(crate) dst_stride: usize,
+    pub(crate) count: usize,
 }
 
 impl Run {

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Label, Padding};
+use super::{Items, Label, Padding};
 
 /// Byte order. HDF5 gives one-byte integers an order too, and it affects their conversion.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -15,7 +15,7 @@ impl Order {
     pub(crate) const NATIVE: Self = if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
 }
 
-/// A datatype of fixed size that holds no references or variable-length data.
+/// A datatype that holds no references.
 #[derive(Clone, PartialEq, Debug)]
 pub(crate) enum Type {
     /// Equal, by `H5Tequal`, to one of `H5T_STD_{I,U}{8,16,32,64}{LE,BE}`.
@@ -37,6 +37,12 @@ pub(crate) enum Type {
     Array {
         dims: Vec<u64>,
         base: Box<Type>,
+    },
+    /// A string or a sequence, whose items lie elsewhere.
+    Variable {
+        /// That of a reference into the file's heap. `None` in memory.
+        stored_size: Option<usize>,
+        items: Items<Box<Type>>,
     },
     /// Anything else. Two have the same identity exactly when `H5Tequal` says so.
     Other {
@@ -93,6 +99,7 @@ impl Type {
             | Self::Float { size, .. }
             | Self::Compound { size, .. }
             | Self::Other { size, .. } => *size,
+            Self::Variable { stored_size, items } => stored_size.unwrap_or(items.size_in_memory()),
             Self::Array { dims, base } => dims.iter().fold(base.size(), |size, &dim| size.saturating_mul(dim as usize)),
         }
     }
@@ -126,13 +133,48 @@ impl Type {
                         && sorted.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
                         && members.iter().all(|member| member.ty.is_well_formed())
                 }
-                Self::Array { base, .. } => base.is_well_formed(),
+                Self::Array { base, .. } | Self::Variable { items: Items::Sequence(base), .. } => base.is_well_formed(),
                 Self::Other { size, form: Form::Bits(_), .. } => *size <= 8,
                 Self::Other { size, form: Form::Labels { base, .. }, .. } => {
                     matches!(**base, Self::Integer { .. }) && base.size() == *size && base.is_well_formed()
                 }
-                Self::Other { .. } => true,
+                Self::Other { .. } | Self::Variable { .. } => true,
             }
+    }
+
+    pub(crate) fn has_variable_length(&self) -> bool {
+        match self {
+            Self::Compound { members, .. } => members.iter().any(|member| member.ty.has_variable_length()),
+            Self::Array { base, .. } => base.has_variable_length(),
+            _ => matches!(self, Self::Variable { .. }),
+        }
+    }
+
+    /// This type as it is in a file whose references into the heap have `reference_size` bytes. HDF5 shows only the
+    /// form in memory, in which each member has moved by what those before it have grown.
+    pub(crate) fn into_stored(self, reference_size: usize) -> Self {
+        match self {
+            Self::Variable { items, .. } => {
+                let items = match items {
+                    Items::Sequence(base) => Items::Sequence(Box::new(base.into_stored(reference_size))),
+                    text @ Items::Text(_) => text,
+                };
+                Self::Variable { stored_size: Some(reference_size), items }
+            }
+            Self::Array { dims, base } => Self::Array { dims, base: Box::new(base.into_stored(reference_size)) },
+            Self::Compound { size, mut members } => {
+                members.sort_by_key(|member| member.offset);
+                let mut growth = 0_usize;
+                let moved = |Member { name, offset, ty }| {
+                    let (offset, before, ty) = (offset.wrapping_add(growth), ty.size(), ty.into_stored(reference_size));
+                    growth = growth.wrapping_add(ty.size().wrapping_sub(before));
+                    Member { name, offset, ty }
+                };
+                let members = members.into_iter().map(moved).collect();
+                Self::Compound { size: size.wrapping_add(growth), members }
+            }
+            other => other,
+        }
     }
 
     /// The integer type of an enumeration's values.

@@ -3,7 +3,7 @@
 use std::ffi::c_uint;
 
 use super::answer;
-use crate::convert::{Conversion, Form, HostTraits, Label, Member, Order, Padding, Type};
+use crate::convert::{Conversion, Form, HostTraits, Items, Label, Member, Order, Padding, Type};
 use crate::host::abi::{self, Hid};
 use crate::host::{self, Global, Host, Owned};
 use crate::reason::Reason;
@@ -59,19 +59,23 @@ impl Conversions {
         self.numbers.iter().find(|(known, global)| is_candidate(known) && (api.H5Tequal)(ty, global.get()) > 0)
     }
 
-    /// Fails unless all that an element holds is in its own bytes.
-    pub(crate) fn require_fixed(&self, ty: Hid) -> Result<(), Reason> {
-        Import { conversions: self, others: Vec::new() }
-            .import(self.host.share(ty).or(Err(Reason::Metadata))?, 0)
-            .map(drop)
+    /// Fails for references.
+    pub(crate) fn import(&self, ty: Hid) -> Result<Type, Reason> {
+        Import { conversions: self, others: Vec::new() }.borrowed(ty)
     }
 
-    /// For types that are not equal.
-    pub(crate) fn between(&self, src: Hid, dst: Hid) -> Result<Conversion, Reason> {
+    /// For types that are not equal, or for a read of variable-length data. That needs the size of a reference into the
+    /// file's heap.
+    pub(crate) fn between(&self, src: Hid, dst: Hid, reference_size: Option<usize>) -> Result<Conversion, Reason> {
         let mut import = Import { conversions: self, others: Vec::new() };
         let (from, to) = (import.borrowed(src)?, import.borrowed(dst)?);
+        let from = match reference_size {
+            Some(size) => from.into_stored(size),
+            None if from.has_variable_length() || to.has_variable_length() => return Err(Reason::VariableLength),
+            None => from,
+        };
         let is_known = self.host.quietly(|| {
-            let has_parts = matches!(from, Type::Compound { .. } | Type::Array { .. });
+            let has_parts = matches!(from, Type::Compound { .. } | Type::Array { .. } | Type::Variable { .. });
             (!has_parts || self.author(src, dst) == Author::Hdf5) && import.parts_are_known(&from, &to)
         });
         let conversion = is_known.then(|| Conversion::new(&from, &to, &self.traits)).flatten();
@@ -123,7 +127,12 @@ impl Import<'_> {
                     .filter(|other| other.name == member.name)
                     .all(|other| self.parts_are_known(&member.ty, &other.ty))
             }),
-            (Type::Array { base: from, .. }, Type::Array { base: to, .. }) => self.parts_are_known(from, to),
+            (Type::Array { base: from, .. }, Type::Array { base: to, .. })
+            | (
+                Type::Variable { items: Items::Sequence(from), .. },
+                Type::Variable { items: Items::Sequence(to), .. },
+            ) => self.parts_are_known(from, to),
+            (Type::Variable { .. }, Type::Variable { .. }) => true,
             _ if src.same_as(dst) => true,
             _ => {
                 let Some((from, to)) = self.id(src).zip(self.id(dst)) else { return false };
@@ -148,8 +157,14 @@ impl Import<'_> {
         let (api, size) = (&host.api, (host.api.H5Tget_size)(ty));
         match (api.H5Tget_class)(ty) {
             _ if depth > DEEPEST => Err(Reason::Conversion),
-            abi::H5T_VLEN | abi::H5T_REFERENCE => Err(Reason::VariableLength),
-            abi::H5T_STRING if (api.H5Tis_variable_str)(ty) != 0 => Err(Reason::VariableLength),
+            abi::H5T_REFERENCE => Err(Reason::VariableLength),
+            abi::H5T_VLEN => {
+                let base = self.import(host.own((api.H5Tget_super)(ty)).or(Err(Reason::Metadata))?, depth + 1)?;
+                Ok(Type::Variable { stored_size: None, items: Items::Sequence(Box::new(base)) })
+            }
+            abi::H5T_STRING if (api.H5Tis_variable_str)(ty) != 0 => {
+                Ok(Type::Variable { stored_size: None, items: Items::Text(answer((api.H5Tget_cset)(ty))?) })
+            }
             abi::H5T_COMPOUND => {
                 let members =
                     (0..answer((api.H5Tget_nmembers)(ty))?.cast_unsigned()).map(|index| self.member(ty, index, depth));

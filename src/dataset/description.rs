@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::datatype::Conversions;
 use super::file::FileFacts;
 use super::{Native, answer};
+use crate::convert::Type;
 use crate::filter::{FilterSpec, Pipeline};
+use crate::heap::HeapFormat;
 use crate::host::abi::{self, Hid};
 use crate::host::{Global, Host};
 use crate::reason::Reason;
@@ -19,12 +21,17 @@ const MOST_FILTER_PARAMS: usize = 256;
 
 pub(crate) struct Description {
     pub(crate) file: FileFacts,
+    /// In the file.
     pub(crate) element_size: usize,
+    /// Where the items of variable-length data are.
+    pub(crate) heap: Option<HeapFormat>,
     /// The predefined type that the element equals, which saves asking for the dataset's own.
     pub(crate) number: Option<Global>,
     pub(crate) is_compound: bool,
-    /// `None` if storage is contiguous.
+    /// `None` if storage is contiguous or virtual.
     pub(crate) chunking: Option<Chunking>,
+    /// How many a virtual dataset has.
+    pub(crate) mappings: Option<usize>,
     pub(crate) fill: Fill,
     /// Whether the program chose the fill value, in which case allocating contiguous storage writes it.
     pub(crate) has_own_fill: bool,
@@ -51,17 +58,22 @@ impl Description {
     pub(crate) fn of(native: &Native, file: FileFacts, conversions: &Conversions) -> Result<Self, Reason> {
         let (api, ty) = (&native.host().api, native.get(abi::H5VL_DATASET_GET_TYPE)?);
         let number = conversions.as_number(ty.id()).map(|&(_, global)| global);
-        if number.is_none() {
-            conversions.require_fixed(ty.id())?;
-        }
-        let (element_size, dcpl) = ((api.H5Tget_size)(ty.id()), native.get(abi::H5VL_DATASET_GET_DCPL)?);
+        let variable =
+            number.is_none().then(|| conversions.import(ty.id())).transpose()?.filter(Type::has_variable_length);
+        let heap = variable.as_ref().map(|_| native.heap_format(file)).transpose()?;
+        let stored = variable.zip(heap.as_ref()).map(|(ty, heap)| ty.into_stored(heap.sizes.reference()));
+        let element_size = stored.map_or_else(|| (api.H5Tget_size)(ty.id()), |stored| stored.size());
+        let dcpl = native.get(abi::H5VL_DATASET_GET_DCPL)?;
+        let mut mappings = None;
         let chunking = match (api.H5Pget_layout)(dcpl.id()) {
             _ if element_size == 0 || element_size as u64 > LARGEST_CHUNK => return Err(Reason::Metadata),
             abi::H5D_CONTIGUOUS if (api.H5Pget_external_count)(dcpl.id()) != 0 => return Err(Reason::ExternalStorage),
             abi::H5D_CONTIGUOUS => None,
             abi::H5D_CHUNKED => Some(Chunking::of(native.host(), dcpl.id(), element_size)?),
             abi::H5D_COMPACT => return Err(Reason::Compact),
-            abi::H5D_VIRTUAL => return Err(Reason::Virtual),
+            abi::H5D_VIRTUAL if heap.is_some() => return Err(Reason::VariableLength),
+            abi::H5D_VIRTUAL if file.uses_mpi => return Err(Reason::Driver),
+            abi::H5D_VIRTUAL => answer((api.H5Pget_virtual_count)(dcpl.id(), mappings.insert(0))).map(|_| None)?,
             _ => return Err(Reason::Metadata),
         };
         // Behind another driver, only decoding is worth taking over.
@@ -72,12 +84,15 @@ impl Description {
         let (mut status, mut time) = (0, 0);
         answer((api.H5Pfill_value_defined)(dcpl.id(), &mut status))?;
         answer((api.H5Pget_fill_time)(dcpl.id(), &mut time))?;
-        let (is_defined, is_written) = (status != abi::H5D_FILL_VALUE_UNDEFINED, time != abi::H5D_FILL_TIME_NEVER);
+        // The gaps of a virtual dataset are filled whatever the fill time.
+        let is_written = time != abi::H5D_FILL_TIME_NEVER || mappings.is_some();
+        let is_defined = status != abi::H5D_FILL_VALUE_UNDEFINED;
         let has_own_fill = is_written && status == abi::H5D_FILL_VALUE_USER_DEFINED;
         let mut value = Vec::new();
         value.try_reserve_exact(element_size).map_err(|_| Reason::Memory)?;
         value.resize(element_size, 0);
-        if has_own_fill {
+        // One of variable length is left to HDF5 where it is needed.
+        if has_own_fill && heap.is_none() {
             // SAFETY: `value` holds one element of the type.
             answer(unsafe { (api.H5Pget_fill_value)(dcpl.id(), ty.id(), value.as_mut_ptr().cast()) })?;
         }
@@ -86,9 +101,11 @@ impl Description {
         let description = Self {
             file,
             element_size,
+            heap,
             number,
             is_compound,
             chunking,
+            mappings,
             fill,
             has_own_fill,
             needs_storage: is_written && !is_defined,

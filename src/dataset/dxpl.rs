@@ -3,15 +3,18 @@
 use std::ptr::null_mut;
 
 use super::answer;
+use super::internals::copy_space;
 use crate::host::abi::{self, Hid, Ptr};
 use crate::host::{Host, Owned};
 use crate::reason::Reason;
 
 #[derive(Clone, Copy, Debug)]
+#[allow(clippy::struct_excessive_bools)]
 pub(crate) struct Options {
     pub(crate) verify_checksums: bool,
     pub(crate) has_filter_callback: bool,
     pub(crate) has_conversion_callback: bool,
+    pub(crate) has_allocator: bool,
     /// HDF5 refuses to convert an element that is larger.
     pub(crate) conversion_buffer: usize,
 }
@@ -21,6 +24,7 @@ impl Options {
         verify_checksums: true,
         has_filter_callback: false,
         has_conversion_callback: false,
+        has_allocator: false,
         conversion_buffer: usize::MAX,
     };
 
@@ -47,22 +51,27 @@ impl Options {
             verify_checksums: answer((api.H5Pget_edc_check)(dxpl))? != abi::H5Z_DISABLE_EDC,
             has_filter_callback: !filter_callback[0].is_null(),
             has_conversion_callback: !conversion_callback.is_null(),
+            has_allocator: has_allocator(host, dxpl),
             conversion_buffer: (api.H5Pget_buffer)(dxpl, &mut null_mut(), &mut null_mut()),
         })
     }
 }
 
+/// Whether the program allocates or frees variable-length data itself.
+pub(crate) fn has_allocator(host: &Host, dxpl: Hid) -> bool {
+    let (mut allocate, mut free) = (null_mut(), null_mut());
+    ![abi::H5P_DEFAULT, host.globals.default_dxpl.get()].contains(&dxpl)
+        && ((host.api.H5Pget_vlen_mem_manager)(dxpl, &mut allocate, &mut null_mut(), &mut free, &mut null_mut()) < 0
+            || !allocate.is_null()
+            || !free.is_null())
+}
+
 /// A copy of the dataspace that `H5S_PLIST` stands for. Its selection counts; its extent does not.
 pub(crate) fn listed_selection(host: &'static Host, dxpl: Hid) -> Result<Owned<'static>, Reason> {
-    let (copy, register) = host.extras.H5S_copy.zip(host.extras.H5I_register).ok_or(Reason::Selection)?;
     let mut space: Ptr = null_mut();
-    // SAFETY: the property is a pointer to a dataspace, or null. The copy belongs to the ID made of it.
+    // SAFETY: the property is a pointer to a dataspace, or null.
     unsafe {
         answer((host.api.H5Pget)(dxpl, c"dset_io_selection".as_ptr(), (&raw mut space).cast()))?;
-        let copied = if space.is_null() { space } else { copy(space, false, true) };
-        if copied.is_null() {
-            return Err(Reason::Invalid);
-        }
-        host.own(register(abi::H5I_DATASPACE, copied, true)).or(Err(Reason::Memory))
+        if space.is_null() { Err(Reason::Invalid) } else { copy_space(host, space) }
     }
 }

@@ -32,7 +32,7 @@ impl Extent {
 
 impl Native {
     pub(crate) fn extent(&self) -> Result<Space, Reason> {
-        let space = self.get(abi::H5VL_DATASET_GET_SPACE)?;
+        let space = self.space()?;
         let (api, (mut dims, mut maxima)) = (&self.host().api, <(Coordinates, Coordinates)>::default());
         // SAFETY: no dataspace has a higher rank.
         let rank =

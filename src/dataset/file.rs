@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::mpi::{MpiFiles, uses_mpi};
 use super::{Native, answer};
+use crate::heap::{HeapFormat, Sizes};
 use crate::host::abi::{self, FileNumber, Ptr};
 use crate::io::fork::PerProcess;
 use crate::io::{File, lock};
@@ -124,6 +125,28 @@ impl Native {
     /// The file's access flags. A writable file can enter SWMR mode at any time.
     pub(crate) fn intent(&self) -> Result<c_uint, Reason> {
         self.file_get(abi::H5VL_FILE_GET_INTENT)
+    }
+
+    /// Fails unless the heap on disk is the one that HDF5 sees. It is metadata, which HDF5 caches.
+    pub(super) fn heap_format(&self, file: FileFacts) -> Result<HeapFormat, Reason> {
+        if file.is_writable || file.is_growing || file.uses_mpi || file.descriptor.is_none() {
+            return Err(Reason::VariableLength);
+        }
+        let (api, fcpl) = (&self.host().api, self.file_list(abi::H5VL_FILE_GET_FCPL)?);
+        let (mut sizes, mut space) = (Sizes { address: 0, length: 0 }, 0..0_u64);
+        let (mut image_address, mut image_bytes) = (0_u64, 0_u64);
+        answer((api.H5Pget_sizes)(fcpl.id(), &mut sizes.address, &mut sizes.length))?;
+        answer((api.H5Pget_userblock)(fcpl.id(), &mut space.start))?;
+        // SAFETY: each operation takes pointers to its answers.
+        unsafe {
+            self.file_optional(abi::H5VL_NATIVE_FILE_GET_EOA, &raw mut space.end)?;
+            self.file_optional(
+                abi::H5VL_NATIVE_FILE_GET_MDC_IMAGE_INFO,
+                [&raw mut image_address, &raw mut image_bytes],
+            )?;
+        }
+        // A stored image of that cache may have the only copy of a collection.
+        if image_bytes == 0 { Ok(HeapFormat { sizes, space }) } else { Err(Reason::VariableLength) }
     }
 }
 

@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 
 use super::{Native, answer};
 use crate::host::abi::{self, H5S_MAX_RANK, Ptr};
-use crate::host::{self, Host, Version, check};
+use crate::host::{self, Host, Owned, Version, check};
 use crate::reason::Reason;
 use crate::transfer::Stored;
 
@@ -24,6 +24,59 @@ const EXTENT_WORDS: Range<usize> = 256..400;
 struct DatasetObject {
     _location_and_path: [usize; 6],
     shared: *mut usize,
+}
+
+/// How many words into that state its dataspace is.
+const SPACE_WORD: usize = 4;
+
+impl Host {
+    fn has_known_internals(&self) -> bool {
+        let extras = &self.extras;
+        CHECKED_VERSIONS.contains(&self.version)
+            && extras.H5D__chunk_lookup.and(extras.H5AC_tag).and(extras.H5F_get_base_addr).is_some()
+            && extras.H5S_copy.and(extras.H5I_register).is_some()
+    }
+}
+
+impl Native {
+    /// The state that all handles of the dataset share.
+    fn shared_words(&self) -> Result<*mut usize, Reason> {
+        // SAFETY: this is how the object begins in the checked versions.
+        let words = || unsafe { (*self.object.cast::<DatasetObject>()).shared };
+        self.host().has_known_internals().then(words).ok_or(Reason::UnknownHost)
+    }
+
+    /// HDF5's own dataspace of the dataset.
+    pub(super) fn own_space(&self) -> Result<Ptr, Reason> {
+        // SAFETY: the state is longer than this.
+        self.shared_words().map(|words| unsafe { *words.add(SPACE_WORD).cast() })
+    }
+
+    /// The dataspace that `H5S_ALL` stands for. The public question would let a virtual dataset grow with its sources,
+    /// and so beyond the program's buffer.
+    pub(crate) fn space(&self) -> Result<Owned<'static>, Reason> {
+        match self.own_space() {
+            // SAFETY: an open dataset has a dataspace.
+            Ok(space) => unsafe { copy_space(self.host(), space) },
+            Err(_) if self.has_address() || self.host().quietly(|| self.index_type().is_ok()) => {
+                self.get(abi::H5VL_DATASET_GET_SPACE)
+            }
+            Err(reason) => Err(reason),
+        }
+    }
+}
+
+/// An ID for a copy of one of HDF5's dataspaces.
+///
+/// # Safety
+/// `space` must point to one.
+pub(super) unsafe fn copy_space(host: &'static Host, space: Ptr) -> Result<Owned<'static>, Reason> {
+    let (copy, register) = host.extras.H5S_copy.zip(host.extras.H5I_register).ok_or(Reason::Selection)?;
+    // SAFETY: the caller's promise. The copy belongs to the ID made of it.
+    unsafe {
+        let copied = Some(copy(space, false, true)).filter(|copied| !copied.is_null()).ok_or(Reason::Memory)?;
+        host.own(register(abi::H5I_DATASPACE, copied, true)).or(Err(Reason::Memory))
+    }
 }
 
 /// The part of the state that all handles of a dataset share, from its extent on.
@@ -107,46 +160,44 @@ pub(crate) struct Lookup {
 }
 
 /// One host's internals.
+#[derive(Default)]
 pub(crate) struct Internals {
-    is_known: bool,
     /// Where [`Shared`] begins. That depends on the build, so the first dataset shows it.
-    extent_word: OnceLock<Option<usize>>,
+    extent_word: OnceLock<usize>,
     /// Whether the first chunk cache was what the public call says.
     limits_agree: OnceLock<bool>,
 }
 
 impl Internals {
-    pub(crate) fn new(host: &Host) -> Self {
-        let extras = &host.extras;
-        let has_calls =
-            extras.H5D__chunk_lookup.is_some() && extras.H5AC_tag.is_some() && extras.H5F_get_base_addr.is_some();
-        let is_known = has_calls && CHECKED_VERSIONS.contains(&host.version);
-        Self { is_known, extent_word: OnceLock::new(), limits_agree: OnceLock::new() }
+    fn shared(&self, native: &Native) -> Result<*mut Shared, Reason> {
+        let words = native.shared_words()?;
+        let at = |word: usize| words.wrapping_add(word).cast::<Shared>();
+        if let Some(&word) = self.extent_word.get() {
+            return Ok(at(word));
+        }
+        let extent = native.extent()?;
+        // An extent of zeros could be anywhere.
+        if extent.rank() == 0 || extent.elements() == 0 {
+            return Err(Reason::NativeCache);
+        }
+        let is_here = |&word: &usize| {
+            // SAFETY: these words are inside the state, which HDF5 cleared when it allocated it.
+            let Shared { rank, dims, maxima, .. } = unsafe { &*at(word) };
+            // This copy does not follow a virtual dataset that grows with its sources.
+            let agrees = |axis: usize| dims[axis] == extent.dims()[axis] || maxima[axis] == abi::H5S_UNLIMITED;
+            *rank as usize == extent.rank() && maxima.starts_with(extent.maxima()) && (0..extent.rank()).all(agrees)
+        };
+        let word = EXTENT_WORDS.into_iter().find(is_here).ok_or(Reason::UnknownHost)?;
+        Ok(at(*self.extent_word.get_or_init(|| word)))
+    }
+
+    /// Where the description of the dataset's storage ends.
+    pub(super) fn end_of_storage(&self, native: &Native) -> Result<*mut usize, Reason> {
+        self.shared(native).map(<*mut Shared>::cast)
     }
 
     pub(crate) fn caches<'n>(&self, native: &'n Native, is_chunked: bool) -> Result<Caches<'n>, Reason> {
-        if !self.is_known {
-            return Err(Reason::UnknownHost);
-        }
-        // SAFETY: this is how the object begins in the checked versions.
-        let words = unsafe { (*native.object.cast::<DatasetObject>()).shared };
-        let at = |word: usize| words.wrapping_add(word).cast::<Shared>();
-        if self.extent_word.get().is_none() {
-            let extent = native.extent()?;
-            // An extent of zeros could be anywhere.
-            if extent.rank() == 0 || extent.elements() == 0 {
-                return Err(Reason::NativeCache);
-            }
-            let is_here = |&word: &usize| {
-                // SAFETY: these words are inside the state, which HDF5 cleared when it allocated it.
-                let Shared { rank, dims, maxima, .. } = unsafe { &*at(word) };
-                *rank as usize == extent.rank()
-                    && dims.starts_with(extent.dims())
-                    && maxima.starts_with(extent.maxima())
-            };
-            self.extent_word.get_or_init(|| EXTENT_WORDS.into_iter().find(is_here));
-        }
-        let shared = at(self.extent_word.get().copied().flatten().ok_or(Reason::UnknownHost)?);
+        let shared = self.shared(native)?;
         let caches = Caches { native: *native, shared, _open: PhantomData };
         if is_chunked && self.limits_agree.get().is_none() && caches.limits().slots > 0 {
             let public = CacheLimits::of(native)?;

@@ -48,6 +48,17 @@ pub(crate) struct Outline {
 }
 
 impl Outline {
+    /// For a selection that is not empty.
+    pub(crate) fn of(space: &Space) -> Result<Self, Reason> {
+        let (rank, zeros) = (space.rank(), Coordinates::default());
+        let mut outline = Self { rank, dims: zeros, first: zeros, last: zeros };
+        outline.dims[..rank].copy_from_slice(space.dims());
+        for (axis, range) in space.bounds()?.into_iter().enumerate() {
+            (outline.first[axis], outline.last[axis]) = range.into_inner();
+        }
+        Ok(outline)
+    }
+
     pub(crate) fn dims(&self) -> &[u64] {
         &self.dims[..self.rank]
     }
@@ -96,6 +107,12 @@ impl<'h> HostSpace<'h> {
 
     /// Only for a selection that is not empty. Fails unless it is inside the extent.
     pub(crate) fn outline(self) -> Result<Outline, Reason> {
+        let outline = self.unchecked_outline()?;
+        outline.require_inside().map(|()| outline)
+    }
+
+    #[inline]
+    fn unchecked_outline(self) -> Result<Outline, Reason> {
         let (api, mut outline) = (
             &self.host.api,
             Outline { rank: 0, dims: [0; H5S_MAX_RANK], first: [0; H5S_MAX_RANK], last: [0; H5S_MAX_RANK] },
@@ -107,7 +124,13 @@ impl<'h> HostSpace<'h> {
             check((api.H5Sget_select_bounds)(self.id, outline.first.as_mut_ptr(), outline.last.as_mut_ptr()))
                 .or(Err(Reason::Invalid))?;
         }
-        outline.require_inside().map(|()| outline)
+        Ok(outline)
+    }
+
+    /// The dataspace, whose selection must not be empty but may leave its extent.
+    pub(super) fn import(self) -> Result<Space, Reason> {
+        let outline = self.unchecked_outline()?;
+        self.select_in(&Space::simple(outline.dims())?, &outline)
     }
 
     /// The dataspace, if it selects this many elements, and some.
@@ -134,8 +157,18 @@ impl<'h> HostSpace<'h> {
                 let out = [&mut start, &mut stride, &mut count, &mut block].map(|each| each.as_mut_ptr());
                 // SAFETY: no dataspace has a higher rank.
                 answer(unsafe { (api.H5Sget_regular_hyperslab)(self.id, out[0], out[1], out[2], out[3]) })?;
-                let slab =
-                    |axis| Slab { start: start[axis], stride: stride[axis], count: count[axis], block: block[axis] };
+                // An unlimited selection that HDF5 has cut to size is still described as it was made.
+                let slab = |axis: usize| {
+                    let (start, stride, reach) =
+                        (start[axis], stride[axis], outline.last[axis].saturating_sub(start[axis]));
+                    let limited = |value, limit| if value == abi::H5S_UNLIMITED { limit } else { value };
+                    Slab {
+                        start,
+                        stride,
+                        count: limited(count[axis], reach / stride.max(1) + 1),
+                        block: limited(block[axis], reach + 1),
+                    }
+                };
                 extent.with_hyperslab(SetOp::Set, &(0..rank).map(slab).collect::<Vec<_>>())?
             }
             abi::H5S_SEL_HYPERSLABS => {

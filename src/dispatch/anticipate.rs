@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Dispatch;
 use crate::coherence::View;
+use crate::io::File;
 use crate::reason::Reason;
 use crate::transfer::cache::{self, CacheAccess};
 use crate::transfer::{ChunkId, Codec, Footprint, Loader, ReadAhead, Stored};
@@ -15,25 +16,20 @@ const MOST_TILES: u64 = 1024;
 /// How far unfiltered data is asked for ahead of a scan.
 const MOST_UNFILTERED_BYTES: u64 = 32 << 20;
 
+/// What filtered chunks need, and `None` for others.
+type Decoder<'a> = Option<(&'a Codec, &'a CacheAccess)>;
+
 impl Dispatch<'_> {
-    /// `decoding` is for filtered chunks. Gives what may hold chunks of this read.
-    pub(super) fn anticipate(
-        &self,
-        decoding: Option<(&Codec, &CacheAccess)>,
-    ) -> Result<Option<Arc<ReadAhead>>, Reason> {
-        let (file, plan, executor) = (self.description()?.file, self.plan(), self.request.executor);
+    /// Gives what may hold chunks of this read.
+    pub(super) fn anticipate(&self, decoding: Decoder<'_>) -> Result<Option<Arc<ReadAhead>>, Reason> {
+        let (plan, executor) = (self.plan(), self.request.executor);
         let (tiles, tile_bytes, threads) = (plan.tiles(), plan.tile_bytes() as u64, executor.settings.threads() as u64);
         let view = &mut self.dataset()?.coherence.kept().view;
         let known = view.ahead();
         if decoding.is_some() {
             ReadAhead::reclaim(tiles.saturating_mul(tile_bytes) as usize, known.as_ref());
         }
-        let is_followed = executor.settings.read_ahead
-            && !file.is_writable
-            && tile_bytes >= SMALLEST_CHUNK
-            && tiles <= MOST_TILES
-            && decoding.is_none_or(|(codec, _)| codec.verify_checksums);
-        let Some(descriptor) = file.descriptor.filter(|_| is_followed) else { return Ok(None) };
+        let Some(descriptor) = self.descriptor_for_reading_ahead(decoding)? else { return Ok(None) };
         // SAFETY: `pthread_self` has no preconditions.
         let reader = (std::ptr::from_ref(self.request.attachment).addr(), unsafe { libc::pthread_self() } as usize);
         let current: Vec<_> = (0..tiles).map(|tile| plan.chunk(tile)).collect();
@@ -47,29 +43,68 @@ impl Dispatch<'_> {
             view.trail.extend(&current, tile_bytes, cache);
             (tiles <= 2 * threads, (2 * threads.max(tiles)).min(cache::most_reserved() as u64 / tile_bytes))
         } else {
-            let is_dense = 2 * self.facts.elements >= tiles * plan.grid.tile_elements();
-            (is_dense, MOST_UNFILTERED_BYTES / tile_bytes)
+            (self.is_dense(), MOST_UNFILTERED_BYTES / tile_bytes)
         };
         if !pays || threads == 1 || most < tiles {
             return Ok(known);
         }
         let ahead = known.unwrap_or_else(|| view.start_reading_ahead(executor.statistics));
         let upcoming = course.upcoming(&current, plan.grid.tiles()).take(ahead.depth(tiles.max(2), most) as usize);
-        let mut wanted = ahead.advance(&current, upcoming);
+        self.order(view, (&ahead, descriptor), ahead.advance(&current, upcoming), decoding);
+        Ok(Some(ahead))
+    }
+
+    /// Orders the tiles of a read that is only expected.
+    pub(super) fn order_own_tiles(&self) -> Result<(), Reason> {
+        let (description, plan) = (self.description()?, self.plan());
+        let (codec, coherence) = (self.codec(description), &self.dataset()?.coherence);
+        let cache = codec.as_ref().map(|_| self.cache()).transpose()?;
+        let decoding = codec.as_ref().zip(cache.as_ref());
+        let Some(descriptor) = self.descriptor_for_reading_ahead(decoding)? else { return Ok(()) };
+        let view = &mut coherence.kept().view;
+        if description.chunking.is_none() {
+            view.revalidate(self.imported().extent_version, None);
+        }
+        if decoding.is_some() || self.is_dense() {
+            let ahead = view.ahead().unwrap_or_else(|| view.start_reading_ahead(self.request.executor.statistics));
+            let wanted = ahead.expect((0..plan.tiles()).map(|tile| plan.chunk(tile)));
+            self.order(view, (&ahead, descriptor), wanted, decoding);
+        }
+        Ok(())
+    }
+
+    /// `None` unless reads like this one are followed.
+    fn descriptor_for_reading_ahead(&self, decoding: Decoder<'_>) -> Result<Option<File>, Reason> {
+        let (file, plan) = (self.description()?.file, self.plan());
+        let is_followed = self.request.executor.settings.read_ahead
+            && !file.is_writable
+            && plan.tile_bytes() as u64 >= SMALLEST_CHUNK
+            && plan.tiles() <= MOST_TILES
+            && decoding.is_none_or(|(codec, _)| codec.verify_checksums);
+        Ok(file.descriptor.filter(|_| is_followed))
+    }
+
+    fn is_dense(&self) -> bool {
+        2 * self.facts.elements >= self.plan().tiles() * self.plan().grid.tile_elements()
+    }
+
+    fn order(
+        &self,
+        view: &View,
+        (ahead, file): (&Arc<ReadAhead>, File),
+        mut wanted: Vec<ChunkId>,
+        decoding: Decoder<'_>,
+    ) {
         wanted.retain(|&id| decoding.is_none_or(|(_, cache)| !cache.contains(id)));
         let locate = |&id: &ChunkId| Some((id, self.locate_ahead(view, id, decoding.map(|(codec, _)| codec))?));
-        let is_cold = wanted
-            .iter()
-            .rev()
-            .find_map(locate)
-            .is_some_and(|(_, last)| descriptor.is_cold(&(last.address..last.end())));
+        let is_cold =
+            wanted.iter().rev().find_map(locate).is_some_and(|(_, last)| file.is_cold(&(last.address..last.end())));
         if is_cold || decoding.is_some() {
             let epoch = decoding.and_then(|(_, cache)| cache.epoch);
-            let decoding = decoding.map(|(codec, _)| (codec.clone(), plan.grid.clone()));
+            let decoding = decoding.map(|(codec, _)| (codec.clone(), self.plan().grid.clone()));
             let chunks: Vec<_> = wanted.iter().filter_map(locate).collect();
-            ahead.order(Loader { file: descriptor, executor, decoding, epoch }, &chunks, is_cold);
+            ahead.order(Loader { file, executor: self.request.executor, decoding, epoch }, &chunks, is_cold);
         }
-        Ok(Some(ahead))
     }
 
     /// `None` for a tile that is missing, or that anything is wrong with.

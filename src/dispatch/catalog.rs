@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::precedent::Precedent;
+use super::sources::Sources;
 use crate::coherence::{ChangedFiles, Coherence, FreedSpace, Kept, ProvenPipelines, RangeLocks};
 use crate::dataset::{Conversions, Description, Extent, Files, Internals, Key, Native, Region};
 use crate::host::abi::Hid;
@@ -23,6 +24,8 @@ pub(super) struct OpenDataset {
     pub(super) extent: Extent,
     pub(super) coherence: Coherence,
     pub(super) history: Mutex<History>,
+    /// Those of a virtual dataset. A read takes them out while it uses them.
+    pub(super) sources: Mutex<Option<Box<Sources>>>,
 }
 
 /// What the dataset's last requests were like. It guides the choice of route, and nothing depends on its being right.
@@ -64,6 +67,8 @@ impl Attachment {
     pub(crate) fn invalidate(&self) {
         if let Some(dataset) = &self.dataset {
             dataset.coherence.kept().view.invalidate();
+            let sources = lock(&dataset.sources).take();
+            sources.inspect(|sources| sources.invalidate());
         }
     }
 
@@ -93,7 +98,7 @@ impl Catalog {
     pub(crate) fn new(native: Under<'static>) -> Self {
         Self {
             conversions: Conversions::new(native.host),
-            internals: Internals::new(native.host),
+            internals: Internals::default(),
             proven: ProvenPipelines::default(),
             files: Files::new(),
             changed_files: ChangedFiles::new(native),
@@ -121,6 +126,7 @@ impl Catalog {
             extent: Extent::default(),
             coherence: Coherence::default(),
             history: Mutex::default(),
+            sources: Mutex::default(),
         };
         let mut datasets = lock(&self.datasets);
         let (dataset, handles) = datasets.entry(key).or_insert_with(|| (Arc::new(new()), 0));
@@ -138,14 +144,18 @@ impl Catalog {
             *handles -= 1;
             if *handles == 0 {
                 datasets.remove(&dataset.key);
+                drop(datasets);
                 *dataset.coherence.kept() = Kept::default();
+                *lock(&dataset.sources) = None;
             }
         }
     }
 
     /// Forgets everything, as HDF5 numbers its files afresh when it starts again.
     pub(crate) fn reset(&self) {
-        lock(&self.datasets).clear();
+        // Dropping a virtual dataset detaches its sources, which takes the lock.
+        let datasets = std::mem::take(&mut *lock(&self.datasets));
+        drop(datasets);
         self.files.reset();
         self.freed_space.forget_all();
     }

@@ -4,7 +4,7 @@
 
 use super::Dispatch;
 use crate::coherence::{self, State, Stop};
-use crate::dataset::{self, CacheLimits, Chunking, Region};
+use crate::dataset::{self, CacheLimits, Chunking, Outline, Region};
 use crate::direction::Direction;
 use crate::host::abi;
 use crate::io::lock;
@@ -21,6 +21,7 @@ impl<'a> Dispatch<'a> {
             Fact::Access => self.facts.access = Some(self.access()?),
             Fact::HasAddress => self.facts.has_address = Some(self.request.native.has_address()),
             Fact::Converts => self.facts.converts = Some(self.converts()),
+            Fact::Variable => self.facts.is_variable = Some(self.is_variable()),
             Fact::CheapOnce => self.facts.is_cheap_once = Some(self.is_cheap_once()?),
             Fact::Layout => self.facts.layout = Some(self.layout()?),
             Fact::Capacity => self.facts.capacity = Some(self.capacity()?),
@@ -52,12 +53,12 @@ impl<'a> Dispatch<'a> {
         if let Some(&Err(reason)) = self.dataset()?.description.get() {
             return Err(reason);
         }
-        let selection = self.selection();
-        let outline = self.outline.insert(selection.outline()?);
+        let outline = self.part.as_ref().map_or_else(|| self.selection().outline(), |part| Outline::of(&part.file))?;
+        let outline = self.outline.insert(outline);
         if self.request.arguments.file_space == abi::H5S_PLIST {
             outline.move_to(&self.request.native.extent()?)?;
         }
-        let (elements, row) = (selection.selected, outline.axes().next_back().map_or(1, |row| row.end - row.start));
+        let (elements, row) = (self.facts.elements, outline.axes().next_back().map_or(1, |row| row.end - row.start));
         let span = dataset::linear_span(&outline.bounds(), outline.dims());
         let rows = elements.is_multiple_of(row).then_some(elements / row);
         Ok(Shape { extent: outline.extent(), span: span.end - span.start, rows })
@@ -76,6 +77,20 @@ impl<'a> Dispatch<'a> {
     pub(super) fn converts(&self) -> bool {
         let stored = self.request.native.get(abi::H5VL_DATASET_GET_TYPE);
         stored.is_ok_and(|stored| (self.host().api.H5Tequal)(stored.id(), self.request.arguments.memory_type) == 0)
+    }
+
+    /// It asks about the memory type, which takes less time than describing the dataset.
+    fn is_variable(&self) -> bool {
+        if let Some(Ok(description)) = self.dataset().ok().and_then(|dataset| dataset.description.get()) {
+            return description.heap.is_some();
+        }
+        let (api, ty) = (&self.host().api, self.request.arguments.memory_type);
+        match (api.H5Tget_class)(ty) {
+            abi::H5T_STRING => (api.H5Tis_variable_str)(ty) > 0,
+            abi::H5T_VLEN => true,
+            abi::H5T_COMPOUND | abi::H5T_ARRAY => (api.H5Tdetect_class)(ty, abi::H5T_VLEN) > 0,
+            _ => false,
+        }
     }
 
     fn is_cheap_once(&self) -> Result<bool, Reason> {
@@ -129,6 +144,8 @@ impl<'a> Dispatch<'a> {
         });
         Ok(Layout {
             chunks,
+            is_virtual: description.mappings.is_some(),
+            has_heap: description.heap.is_some(),
             bytes: self.outline().extent().saturating_mul(width),
             has_descriptor: description.file.descriptor.is_some(),
             sieve_bytes: description.file.sieve_bytes,
@@ -191,6 +208,11 @@ impl<'a> Dispatch<'a> {
         let (grid, touched) = (Grid::chunked(self.outline().dims(), &chunking.dims), self.touched(chunking));
         self.state =
             self.caches.map_or(Ok(State::InFile), |caches| State::of_chunks(caches, description, &grid, &touched))?;
+        // HDF5 would give the strings of a chunk that it holds, and not the references to them. Only the index then says
+        // how that chunk is stored.
+        if description.heap.is_some() && !self.state.held().ids().is_empty() {
+            (self.caches, self.state) = (None, State::InFile);
+        }
         Ok(Caches { held_chunks: self.state.held().ids().len() as u64, window_overlaps: false })
     }
 

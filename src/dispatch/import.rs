@@ -7,6 +7,7 @@ use super::{Arguments, Dispatch, Request};
 use crate::convert::{Conversion, has_default_float_mode};
 use crate::dataset::{Description, HostSpace, Options, Region, answer};
 use crate::direction::Direction;
+use crate::heap::HeapReader;
 use crate::host::{Global, Owned, abi};
 use crate::log::Step;
 use crate::reason::Reason;
@@ -22,6 +23,8 @@ pub(super) struct Imported {
     /// The box around the file selection.
     pub(super) bounds: Vec<Range<u64>>,
     conversion: Conversion,
+    /// Where the conversion takes variable-length data from.
+    pub(super) heap: Option<Arc<HeapReader>>,
     verify_checksums: bool,
 }
 
@@ -30,7 +33,12 @@ impl Dispatch<'_> {
         let _step = Step::new("import");
         let (dataset, description, outline) = (self.dataset()?, self.description()?, self.outline());
         let options = Options::of(self.host(), self.request.native.dxpl)?;
-        let conversion = self.conversion(description, options)?;
+        let mut conversion = self.conversion(description, options)?;
+        let heap = description.file.descriptor.zip(description.heap.clone());
+        let heap = heap.map(|(file, format)| HeapReader::new(file, format, self.request.executor));
+        if let Some(heap) = &heap {
+            conversion.use_heap(&(Arc::clone(heap) as _));
+        }
         if description.is_lossy() && !has_default_float_mode() {
             return Err(Reason::Filter);
         }
@@ -43,21 +51,27 @@ impl Dispatch<'_> {
         if chunk_rank != extent.rank() || outline.dims() != extent.dims() {
             return Err(Reason::Selection);
         }
-        let file = self.selection().select_in(&extent, outline)?;
-        let memory = match self.request.arguments.memory_space {
-            abi::H5S_ALL => file.clone(),
-            abi::H5S_BLOCK => Space::simple(&[file.selected()])?,
-            id => HostSpace::new(self.host(), id)?.import_matching(file.selected())?,
+        let (file, memory) = if let Some(part) = &self.part {
+            (part.file.with_extent_of(&extent), part.memory.clone())
+        } else {
+            let file = self.selection().select_in(&extent, outline)?;
+            let memory = match self.request.arguments.memory_space {
+                abi::H5S_ALL => file.clone(),
+                abi::H5S_BLOCK => Space::simple(&[file.selected()])?,
+                id => HostSpace::new(self.host(), id)?.import_matching(file.selected())?,
+            };
+            (file, memory)
         };
         let import = Import {
             is_copy: conversion.is_copy(),
             keeps_destination: conversion.keeps_destination(),
             suits_chunked_writes: conversion.suits_chunked_writes(),
             has_points: file.selection_kind() == SelectionKind::Points,
-            has_filter_callback: options.has_filter_callback && description.filters().is_some(),
+            has_filter_callback: options.has_filter_callback
+                && (description.filters().is_some() || description.mappings.is_some()),
         };
         let (bounds, verify_checksums) = (outline.bounds(), options.verify_checksums);
-        self.imported = Some(Imported { file, extent_version, memory, bounds, conversion, verify_checksums });
+        self.imported = Some(Imported { file, extent_version, memory, bounds, conversion, heap, verify_checksums });
         if self.has_erratic_offset(description) { Err(Reason::Selection) } else { Ok(import) }
     }
 
@@ -65,14 +79,19 @@ impl Dispatch<'_> {
         let Request { native, catalog, direction, arguments: Arguments { memory_type, .. }, .. } = *self.request;
         let owned = description.number.is_none().then(|| native.get(abi::H5VL_DATASET_GET_TYPE)).transpose()?;
         let stored = description.number.map(Global::get).or(owned.as_ref().map(Owned::id)).ok_or(Reason::Metadata)?;
-        if answer((self.host().api.H5Tequal)(stored, memory_type))? > 0 {
+        let reference_size = description.heap.as_ref().map(|heap| heap.sizes.reference());
+        // Workers never run the program's code. And a virtual dataset's parts may be read twice, or over each other.
+        if reference_size.is_some() && (options.has_allocator || self.part.is_some()) {
+            return Err(Reason::VariableLength);
+        }
+        if reference_size.is_none() && answer((self.host().api.H5Tequal)(stored, memory_type))? > 0 {
             return Ok(Conversion::copy(description.element_size));
         }
         if options.has_conversion_callback {
             return Err(Reason::ConversionCallback);
         }
         let (src, dst) = if direction == Direction::Read { (stored, memory_type) } else { (memory_type, stored) };
-        let conversion = catalog.conversions.between(src, dst)?;
+        let conversion = catalog.conversions.between(src, dst, reference_size)?;
         let fits = conversion.src_size().max(conversion.dst_size()) <= options.conversion_buffer;
         if fits { Ok(conversion) } else { Err(Reason::Conversion) }
     }

@@ -53,20 +53,23 @@ impl Dispatch<'_> {
         if let Some(index) = self.facts.index.as_mut().filter(|_| !self.facts.is_located) {
             index.may_build = false;
         }
-        if self.facts.is_located && self.fills_whole_elements() {
+        if self.facts.is_located && self.needs_native_fill() {
             self.facts.obstacle = Some(Reason::Unallocated);
         }
         Ok(())
     }
 
-    /// From 2.2 on, HDF5 fills whole elements for a missing chunk without converting them: even the bytes that a
-    /// conversion would leave alone, and with zeros where it would give something else.
-    fn fills_whole_elements(&self) -> bool {
+    /// Whether a read meets a missing chunk that only HDF5 can fill.
+    ///
+    /// From 2.2 on, it fills whole elements without converting them: even the bytes that a conversion would leave
+    /// alone, and with zeros where it would give something else. And a fill value of variable length is not in the heap.
+    fn needs_native_fill(&self) -> bool {
         let plan = self.plan();
         let is_missing = |id| self.locations().get(id).is_none() && !self.state.held().contains(id);
+        let skips_conversion = (plan.conversion.keeps_destination() || plan.conversion.changes_zeros())
+            && self.host().version >= (2, 2, 0);
         self.request.direction == Direction::Read
-            && (plan.conversion.keeps_destination() || plan.conversion.changes_zeros())
-            && self.host().version >= (2, 2, 0)
+            && (skips_conversion || self.description().is_ok_and(|own| own.heap.is_some() && own.has_own_fill))
             && (0..plan.tiles()).map(|tile| plan.chunk(tile)).any(is_missing)
     }
 

@@ -13,6 +13,8 @@ mod locate;
 mod precedent;
 mod read;
 mod request;
+mod sources;
+mod virtual_read;
 mod write;
 
 pub(crate) use catalog::{Attachment, Catalog};

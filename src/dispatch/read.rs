@@ -9,26 +9,30 @@ use crate::io::Buffer;
 use crate::reason::Reason;
 use crate::route::BRIEF_BYTES;
 use crate::settings::{IoMode, Route};
+use crate::transfer::cache::CacheAccess;
 use crate::transfer::{ChunkSet, Codec, Decoding, Job, Placement, Plain, Source, Stored, TransferError};
 
 impl Dispatch<'_> {
     /// Waits for the transfers that this one must not overlap. `margin` widens contiguous storage by so many elements.
-    pub(super) fn lock_range(&self, target: &Target<'_>, margin: u64) -> Result<Option<RangeLock>, Reason> {
+    pub(super) fn lock_range(&self, target: &Target<'_>, margin: u64) -> Result<Vec<RangeLock>, Reason> {
         let (key, plan) = (self.dataset()?.key, self.plan());
-        Ok(target.description.file.is_writable.then(|| {
+        Ok(Vec::from_iter(target.description.file.is_writable.then(|| {
             let range = match target.description.chunking {
                 Some(_) => plan.chunk(0).0..plan.chunk(plan.tiles() - 1).0 + 1,
                 None => target.span().start.saturating_sub(margin)..target.span().end.saturating_add(margin),
             };
             self.request.catalog.range_locks().acquire(key, range, self.request.direction)
-        }))
+        })))
     }
 
     pub(super) fn in_place(&self, placement: Placement, skipped: ChunkSet) -> Result<Box<Job>, Reason> {
         let (description, executor) = (self.description()?, self.request.executor);
         let (plan, file) = (Arc::clone(self.plan()), description.file.descriptor.ok_or(Reason::Driver)?);
-        let mappable =
-            !description.file.is_writable && !description.file.is_growing && executor.settings.io == IoMode::Auto;
+        // After a window that fails, its elements are converted again, which would allocate twice.
+        let mappable = !description.file.is_writable
+            && !description.file.is_growing
+            && description.heap.is_none()
+            && executor.settings.io == IoMode::Auto;
         let fill = description.fill.clone();
         Ok(Box::new(Job::Plain(Plain { plan, executor, file, placement, fill, skipped, mappable })))
     }
@@ -55,7 +59,14 @@ impl Dispatch<'_> {
         self.dataset()?.coherence.kept().view.revalidate(self.imported().extent_version, None);
         self.anticipate(None)?;
         self.has_begun = !done.ids().is_empty();
-        Ok(Started::Pending(self.in_place(Placement::Contiguous(self.address), done)?, lock))
+        Ok(self.pending(self.in_place(Placement::Contiguous(self.address), done)?, lock))
+    }
+
+    fn pending(&self, job: Box<Job>, locks: Vec<RangeLock>) -> Started {
+        match &self.imported().heap {
+            Some(heap) => Started::Pending(Box::new(Job::Variable(job, Arc::clone(heap))), locks),
+            None => Started::Pending(job, locks),
+        }
     }
 
     pub(super) fn read_chunks(&mut self) -> Result<Started, Stop> {
@@ -73,19 +84,23 @@ impl Dispatch<'_> {
             Some(self.in_place(Placement::Chunks(Arc::clone(self.locations())), held)?)
         };
         self.has_begun = has_begun || job.as_ref().is_some_and(|job| job.is_remainder());
-        Ok(job.map_or(Started::Done, |job| Started::Pending(job, lock)))
+        Ok(job.map_or(Started::Done, |job| self.pending(job, lock)))
+    }
+
+    pub(super) fn cache(&self) -> Result<CacheAccess, Reason> {
+        // In a writable file, HDF5's cache never falls behind.
+        let capacity = if self.description()?.file.is_writable { 0 } else { self.capacity()?.chosen };
+        Ok(self.dataset()?.coherence.kept().view.cache(self.plan().tiles(), capacity))
     }
 
     /// `None` if the read is done.
     fn decode(&self, target: &Target<'_>, codec: Codec, skipped: ChunkSet) -> Result<Option<Box<Job>>, Stop> {
         let (description, plan) = (target.description, Arc::clone(self.plan()));
-        // In a writable file, HDF5's cache never falls behind.
-        let capacity = if description.file.is_writable { 0 } else { self.capacity()?.chosen };
-        let cache = self.dataset()?.coherence.kept().view.cache(plan.tiles(), capacity);
+        let cache = self.cache()?;
         let executor = self.request.executor.for_chunks_of(codec.chunk_bytes as u64);
         let ahead = self.anticipate(Some((&codec, &cache)))?;
         let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), cache, skipped, ahead };
-        let is_brief = self.bytes() < BRIEF_BYTES && decoding.is_one_cached_chunk();
+        let is_brief = self.bytes() < BRIEF_BYTES && description.heap.is_none() && decoding.is_one_cached_chunk();
         let source = match description.file.descriptor {
             Some(file) => Source::File(file, Arc::clone(self.locations())),
             None => self.fetch_and_decode(target, &decoding)?,
@@ -93,7 +108,7 @@ impl Dispatch<'_> {
         if !is_brief {
             return Ok(Some(Box::new(Job::Decode(decoding, source))));
         }
-        self.request.attachment.precedent.hits_cache.store(capacity > 0, Relaxed);
+        self.request.attachment.precedent.hits_cache.store(decoding.cache.native_capacity > 0, Relaxed);
         decoding.run(&source, || {}).map(|()| None).map_err(|error| self.stop(target, error))
     }
 

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::cached_box::CachedBox;
 use super::catalog::{Attachment, Catalog, OpenDataset};
 use super::import::Imported;
+use super::virtual_read::Part;
 use super::write::Distribution;
 use crate::coherence::{RangeLock, State, Stop, Target};
 use crate::dataset::{self, Caches, Description, FileFacts, HostSpace, Native, Outline};
@@ -34,7 +35,7 @@ pub(crate) struct Request<'a> {
     pub(crate) arguments: Arguments,
     pub(crate) native: Native,
     pub(crate) attachment: &'a Attachment,
-    pub(crate) catalog: &'a Catalog,
+    pub(crate) catalog: &'static Catalog,
     pub(crate) executor: Executor,
     /// Whether the call comes from within another callback.
     pub(crate) is_in_callback: bool,
@@ -60,8 +61,8 @@ pub(super) type Exclusively<'a> = &'a dyn Fn() -> host::Result<Guard<'static>>;
 /// A transfer that has begun.
 pub(crate) enum Started {
     Done,
-    /// The rest needs nothing from HDF5. The lock must be kept until the job has run.
-    Pending(Box<Job>, Option<RangeLock>),
+    /// The rest needs nothing from HDF5. The locks must be kept until the job has run.
+    Pending(Box<Job>, Vec<RangeLock>),
 }
 
 /// A request on its way. Beside each fact that the route has asked for, it keeps what that was drawn from.
@@ -70,6 +71,8 @@ pub(crate) struct Dispatch<'a> {
     pub(super) facts: Facts,
     /// The file selection, and its ID if that is ours.
     pub(super) selection: Option<(HostSpace<'static>, Option<Owned<'static>>)>,
+    /// What stands in for the selections in the read of a virtual dataset's source.
+    pub(super) part: Option<Part>,
     pub(super) outline: Option<Outline>,
     pub(super) cached_box: Option<CachedBox>,
     pub(super) imported: Option<Imported>,
@@ -92,6 +95,7 @@ impl<'a> Dispatch<'a> {
             request,
             facts: Facts::new(request.direction, request.executor.settings.route),
             selection: None,
+            part: None,
             outline: None,
             cached_box: None,
             imported: None,
@@ -133,27 +137,28 @@ impl<'a> Dispatch<'a> {
             self.request.catalog.changed_files.flush()?;
         }
         loop {
-            let strategy = match route::decide(&self.facts) {
-                Decision::Native(reason) => return Err(reason.into()),
-                Decision::Need(fact) if fact.is_volatile() => {
-                    self.gather_volatile(fact)?;
-                    continue;
-                }
-                Decision::Need(fact) => {
-                    self.facts.obstacle = self.gather(fact).err();
-                    continue;
-                }
-                Decision::Direct(strategy) => strategy,
-            };
+            let strategy = self.decide()?;
             let _step = Step::new("start");
             match strategy {
                 Strategy::CopyCachedBox => return Ok(self.copy_cached_box()),
                 Strategy::ReadContiguous => return self.read_contiguous(),
                 Strategy::ReadChunks => return self.read_chunks(),
+                Strategy::ReadSources => return self.read_sources(),
                 Strategy::WriteContiguous => return self.write_contiguous(),
                 Strategy::WriteChunks => return self.write_chunks(exclusively),
                 Strategy::Allocate => self.allocate(exclusively)?,
                 Strategy::EnlargeCache(chunks) => self.enlarge_cache(chunks)?,
+            }
+        }
+    }
+
+    pub(super) fn decide(&mut self) -> Result<Strategy, Stop> {
+        loop {
+            match route::decide(&self.facts) {
+                Decision::Native(reason) => return Err(reason.into()),
+                Decision::Need(fact) if fact.is_volatile() => self.gather_volatile(fact)?,
+                Decision::Need(fact) => self.facts.obstacle = self.gather(fact).err(),
+                Decision::Direct(strategy) => return Ok(strategy),
             }
         }
     }
@@ -188,7 +193,7 @@ impl<'a> Dispatch<'a> {
         let (Request { native, attachment, .. }, host) = (self.request, self.host());
         let Arguments { memory_type, file_space, buffer, .. } = self.request.arguments;
         let owned = match file_space {
-            abi::H5S_ALL => Some(native.get(abi::H5VL_DATASET_GET_SPACE)?),
+            abi::H5S_ALL => Some(native.space()?),
             abi::H5S_PLIST => Some(dataset::listed_selection(host, native.dxpl)?),
             _ => None,
         };
@@ -215,6 +220,13 @@ impl<'a> Dispatch<'a> {
 
     pub(super) fn description(&self) -> Result<&'a Description, Reason> {
         let (dataset, Request { native, catalog, .. }) = (self.dataset()?, self.request);
+        // Describing a fill value of variable length makes HDF5 settle on its own allocator for the rest of the call.
+        if dataset.description.get().is_none()
+            && dataset::has_allocator(self.host(), native.dxpl)
+            && catalog.conversions.import(native.get(abi::H5VL_DATASET_GET_TYPE)?.id())?.has_variable_length()
+        {
+            return Err(Reason::VariableLength);
+        }
         let describe = || {
             let own_file = self.host().is_parallel().then(|| catalog.files.mpi.open(dataset.key.file)).flatten();
             let file = own_file

@@ -116,6 +116,7 @@ pub(crate) const H5VL_FILE_DELETE: c_int = 3;
 pub(crate) const H5VL_NATIVE_FILE_GET_FREE_SECTIONS: c_int = 2;
 pub(crate) const H5VL_NATIVE_FILE_GET_SIZE: c_int = 8;
 pub(crate) const H5VL_NATIVE_FILE_GET_VFD_HANDLE: c_int = 9;
+pub(crate) const H5VL_NATIVE_FILE_GET_MDC_IMAGE_INFO: c_int = 20;
 pub(crate) const H5VL_NATIVE_FILE_GET_EOA: c_int = 21;
 pub(crate) const H5VL_NATIVE_FILE_POST_OPEN: c_int = 28;
 

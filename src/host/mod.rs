@@ -14,6 +14,7 @@ mod object;
 mod owned;
 mod plugin_path;
 mod shutdown;
+mod source_calls;
 mod stand_in;
 mod under;
 
@@ -30,6 +31,7 @@ pub(crate) use h5py::is_in_h5py_conversions;
 pub(crate) use library::Library;
 pub(crate) use mutex::Inside;
 pub(crate) use owned::Owned;
+pub(crate) use source_calls::SourceCalls;
 pub(crate) use stand_in::stand_in;
 pub(crate) use under::Under;
 
@@ -42,6 +44,7 @@ pub(crate) struct Host {
     pub(crate) api: Api,
     pub(crate) extras: Extras,
     pub(crate) globals: Globals,
+    pub(crate) source_calls: Option<SourceCalls>,
     relay: under::Relay,
     mutex_internals: OnceLock<Option<mutex_internals::Internals>>,
     shutdown: shutdown::Shutdown,
@@ -71,7 +74,19 @@ impl Host {
         let (api, extras, globals) = (Api::load(&library)?, Extras::load(&library), Globals::load(&library)?);
         let (relay, shutdown) = (under::Relay::load(&library)?, shutdown::Shutdown::new(&library));
         let (mutex_internals, lost_folders) = Default::default();
-        Ok(Self { version, api, extras, globals, relay, mutex_internals, shutdown, lost_folders, library })
+        let source_calls = SourceCalls::load(&library, version);
+        Ok(Self {
+            version,
+            api,
+            extras,
+            globals,
+            source_calls,
+            relay,
+            mutex_internals,
+            shutdown,
+            lost_folders,
+            library,
+        })
     }
 
     pub(crate) fn library(&self) -> &Library {

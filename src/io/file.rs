@@ -25,6 +25,14 @@ impl File {
         Self(descriptor)
     }
 
+    /// Whether the process was running out of descriptors when it got this one, which was the lowest free.
+    pub(crate) fn shows_shortage(self) -> bool {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the structure is writable.
+        unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) };
+        u64::from(self.0.cast_unsigned()) + (limit.rlim_cur / 8).max(8) >= limit.rlim_cur
+    }
+
     /// Fills `len` bytes. What lies past the end of the file reads as zeros, as it does in HDF5.
     ///
     /// # Safety

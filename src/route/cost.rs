@@ -17,21 +17,39 @@ const MEDIUM_BYTES: u64 = 1 << 20;
 const FEW_CHUNK_BYTES: u64 = 16 << 10;
 /// Up to here, even HDF5's slowest conversions take no longer than planning.
 const FEW_ELEMENTS: u64 = 2048;
+/// So many strings or sequences take HDF5 as long as it takes us to load a collection of the heap.
+const FEW_VARIABLE_ELEMENTS: u64 = 256;
 /// HDF5's default. Getting past a sieve buffer of this size costs little beside any write that goes direct.
 pub(super) const USUAL_SIEVE_BYTES: u64 = 64 << 10;
 
 /// Ends the decision if the native connector would be quicker.
 pub(super) fn weigh(facts: &Facts, shape: Shape, Access { is_writable, .. }: Access) -> Step {
     let scale = Scale { facts, shape, is_writable };
+    // What is in the heap takes far longer than the elements that refer to it.
+    let may_be_variable = !is_writable && facts.elements >= FEW_VARIABLE_ELEMENTS && facts.width >= 8;
+    if may_be_variable && need(facts.is_variable, Fact::Variable)? {
+        return Ok(());
+    }
     let is_trivial = shape.extent < FEW_ELEMENTS && shape.extent.saturating_mul(facts.width) < SMALL_BYTES;
     native_if(is_trivial, Reason::Small)?;
     if need(facts.has_address, Fact::HasAddress)? {
         return scale.weigh_contiguous();
     }
     native_if(scale.is_compact() && need(facts.is_cheap_once, Fact::CheapOnce)?, Reason::Small)?;
-    need(facts.layout, Fact::Layout)?
-        .chunks
-        .map_or_else(|| scale.weigh_contiguous(), |chunks| scale.weigh_chunks(chunks))
+    let layout = need(facts.layout, Fact::Layout)?;
+    // HDF5 keeps the heap from read to read, and we do not.
+    native_if(layout.has_heap && facts.elements < FEW_VARIABLE_ELEMENTS, Reason::Small)?;
+    match layout.chunks {
+        Some(chunks) => scale.weigh_chunks(chunks),
+        None if layout.is_virtual => Ok(()),
+        None => scale.weigh_contiguous(),
+    }
+}
+
+/// Whether a read of `touched` sources costs HDF5 about what a read of one source by itself does. Otherwise it spends
+/// longer on the mappings than we do on planning.
+pub(crate) fn is_source_weighed(touched: usize, mappings: usize) -> bool {
+    touched == 1 && mappings <= 16
 }
 
 struct Scale<'a> {

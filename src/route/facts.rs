@@ -15,6 +15,7 @@ pub(crate) enum Fact {
     Access,
     HasAddress,
     Converts,
+    Variable,
     CheapOnce,
     Layout,
     Capacity,
@@ -72,6 +73,8 @@ pub(crate) struct Facts {
     /// A quick test for contiguous storage, which may miss storage that is unallocated.
     pub(crate) has_address: Option<bool>,
     pub(crate) converts: Option<bool>,
+    /// Whether the dataset has variable-length data, in a read-only file.
+    pub(crate) is_variable: Option<bool>,
     /// Whether this is the dataset's first request, and HDF5 serves it sooner than we could describe the dataset.
     pub(crate) is_cheap_once: Option<bool>,
     pub(crate) layout: Option<Layout>,
@@ -107,6 +110,7 @@ impl Facts {
             access: None,
             has_address: None,
             converts: None,
+            is_variable: None,
             is_cheap_once: None,
             layout: None,
             capacity: None,
@@ -157,8 +161,10 @@ pub(crate) struct Access {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {
-    /// `None` if storage is contiguous.
+    /// `None` if storage is contiguous or virtual.
     pub(crate) chunks: Option<Chunks>,
+    pub(crate) is_virtual: bool,
+    pub(crate) has_heap: bool,
     /// The size of the whole dataset.
     pub(crate) bytes: u64,
     pub(crate) has_descriptor: bool,

@@ -11,7 +11,7 @@ mod facts;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cost::{BRIEF_BYTES, index_gain, is_quick_to_load, is_tiny};
+pub(crate) use cost::{BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny};
 pub(crate) use destination::{Chunk, Destination, WritePolicy};
 pub(crate) use facts::{
     Access, Caches, Capacity, Chunks, Coverage, Fact, Facts, Import, Index, Layout, Locator, Shape, Storage,
@@ -34,6 +34,8 @@ pub(crate) enum Strategy {
     CopyCachedBox,
     ReadContiguous,
     ReadChunks,
+    /// Decide again for each source that the selection touches.
+    ReadSources,
     WriteContiguous,
     /// Send each chunk to its [`Destination`].
     WriteChunks,
@@ -80,9 +82,12 @@ fn choose(facts: &Facts) -> Step<Strategy> {
     if !is_forced {
         cost::weigh(facts, shape, access)?;
     }
-    let (layout, import) = (need(facts.layout, Fact::Layout)?, need(facts.import, Fact::Import)?);
+    let layout = need(facts.layout, Fact::Layout)?;
+    native_if(layout.is_virtual && !is_read, Reason::Virtual)?;
+    let import = need(facts.import, Fact::Import)?;
     let request = Request { facts, shape, layout, import, is_forced };
     match (facts.direction, layout.chunks) {
+        _ if layout.is_virtual => Ok(Strategy::ReadSources),
         (Direction::Read, None) => request.read_contiguous(),
         (Direction::Read, Some(chunks)) => request.read_chunks(chunks),
         (Direction::Write, None) => request.write_contiguous(),

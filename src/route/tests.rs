@@ -19,9 +19,12 @@ fn world(direction: Direction, chunks: Option<Chunks>) -> Facts {
         access: Some(Access { is_writable: direction == Write, is_inherited: false }),
         has_address: Some(chunks.is_none()),
         converts: Some(false),
+        is_variable: Some(false),
         is_cheap_once: Some(false),
         layout: Some(Layout {
             chunks,
+            is_virtual: false,
+            has_heap: false,
             bytes: 64 * MIB,
             has_descriptor: true,
             sieve_bytes: 64 << 10,
@@ -77,6 +80,7 @@ fn run(world: &Facts) -> (Decision, Vec<Fact>) {
             Fact::Access => known.access = world.access,
             Fact::HasAddress => known.has_address = world.has_address,
             Fact::Converts => known.converts = world.converts,
+            Fact::Variable => known.is_variable = world.is_variable,
             Fact::CheapOnce => known.is_cheap_once = world.is_cheap_once,
             Fact::Layout => known.layout = world.layout,
             Fact::Capacity => known.capacity = world.capacity,
@@ -339,4 +343,30 @@ fn where_each_chunk_goes() {
     for (row, (policy, chunk, expected)) in rows.into_iter().enumerate() {
         assert_eq!(policy.destination(chunk), expected, "row {row}");
     }
+}
+
+#[test]
+fn virtual_datasets_are_read_through_their_sources() {
+    const VIRTUAL: Change = |facts| (facts.has_address, the(&mut facts.layout).is_virtual) = (Some(false), true);
+    let sources = Direct(Strategy::ReadSources);
+    assert_table(
+        &contiguous(Read),
+        &[(&[VIRTUAL], sources), (&[VIRTUAL, TINY], sources), (&[VIRTUAL, WRITABLE], sources)],
+    );
+    assert_table(
+        &contiguous(Write),
+        &[(&[VIRTUAL], Native(Reason::Virtual)), (&[VIRTUAL, FORCED], Native(Reason::Virtual))],
+    );
+}
+
+#[test]
+fn variable_length_data_is_weighed_by_its_elements() {
+    const HEAP: Change =
+        |facts| (facts.width, facts.is_variable, the(&mut facts.layout).has_heap) = (8, Some(true), true);
+    const HUNDREDS: Change = |facts| (facts.elements, the(&mut facts.shape).span) = (500, 500);
+    let small = Native(Reason::Small);
+    let rows: [(&[Change], _); 3] =
+        [(&[HUNDREDS], small), (&[HEAP, HUNDREDS], Direct(Strategy::ReadContiguous)), (&[HEAP, TINY], small)];
+    assert_table(&contiguous(Read), &rows);
+    assert_table(&chunked(Read, true), &[(&[HEAP], Direct(Strategy::ReadChunks)), (&[HEAP, TINY], small)]);
 }

@@ -52,6 +52,7 @@
 
 #![forbid(unsafe_code)]
 
+mod box_tree;
 mod compare;
 mod encoding;
 mod error;
@@ -71,6 +72,7 @@ mod tests;
 mod tiling;
 mod tree;
 
+pub(crate) use box_tree::{BoxTree, boxes_meet};
 pub use error::{Error, Result};
 pub use extent::{ExtentKind, MAX_RANK, UNLIMITED};
 pub(crate) use locator::Locator;

@@ -7,14 +7,14 @@ use super::error::check_rank;
 use super::points::Points;
 use super::snapshot::{Elements, Selection};
 use super::tree::{self, Builder, Node, Tree};
-use super::{Error, Result, SelectionKind, SetOp, Space};
+use super::{Error, Result, SelectionKind, SetOp, Slab, Space};
 
 impl Space {
     /// Pairs the elements of this selection with those of `target` in order, and selects in the extent of `target`
     /// the partners of those that `filter` selects too. Offsets are ignored, and the result has none.
     ///
     /// The result is a list of points if this selection or `target` is, unless `filter` is "all".
-    /// The time taken follows the number of runs in the intersection.
+    /// The time taken follows the number of runs in the intersection, unless all are regular and of one shape.
     ///
     /// ```
     /// use h5bypass_vol::space::{SetOp, Slab, Space};
@@ -36,8 +36,15 @@ impl Space {
         if filter.selection_kind() == SelectionKind::All {
             return Ok(target);
         }
-        let source = self.unplaced()?;
-        let ordinals = common_ordinals(&source, &filter.unplaced()?)?;
+        let (source, filter) = (self.unplaced()?, filter.unplaced()?);
+        if let (Elements::Set(from), Elements::Set(to), Elements::Set(filter)) = (&source, target.unplaced()?, &filter)
+            && let Some((from_slabs, to_slabs)) = from.slabs().zip(to.slabs()).filter(|_| target.rank() > 0)
+            && let Some(part) = tree::combine(from, SetOp::And, filter)?.and_then(|part| part.slabs())
+            && let Some(slabs) = project_axes(&from_slabs, &to_slabs, &part)
+        {
+            return target.with_hyperslab(SetOp::Set, &slabs);
+        }
+        let ordinals = common_ordinals(&source, &filter)?;
         if ordinals.is_empty() {
             return Ok(target.with_none());
         }
@@ -53,6 +60,24 @@ impl Space {
         };
         Ok(target.select(Selection::Points(Points::new(coordinates, rank))))
     }
+}
+
+/// Carries `part` of `source` over axis by axis, if `target` has the same shape apart from axes of one element.
+fn project_axes(source: &[Slab], target: &[Slab], part: &[Slab]) -> Option<Vec<Slab>> {
+    let mut long_axes = source.iter().zip(part).filter(|(from, _)| from.len() > 1);
+    let along = |&to: &Slab| {
+        if to.len() == 1 {
+            return Some(to);
+        }
+        let (from, part) = long_axes.next().filter(|(from, _)| from.len() == to.len())?;
+        if from.count == 1 && to.count == 1 {
+            return Some(Slab { start: to.start + (part.start - from.start), ..*part });
+        }
+        let indices = from.indices_in(&(part.start..part.end()));
+        let (_, piece) = to.pieces(indices.clone()).next()?;
+        (piece.len() == part.len() && indices.end - indices.start == part.len()).then_some(piece)
+    };
+    target.iter().map(along).collect()
 }
 
 /// The ordinals in `source` of the elements that `filter` has too, as ascending ranges that do not touch.

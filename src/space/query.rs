@@ -94,14 +94,7 @@ impl Space {
     /// as its stride.
     #[must_use]
     pub fn regular_hyperslab(&self) -> Option<Vec<Slab>> {
-        let mut slabs = Vec::with_capacity(self.rank());
-        let mut level = Some(self.hyperslab().ok()?);
-        while let Some(node) = level {
-            let [span] = node.spans() else { return None };
-            slabs.push(span.slab);
-            level = span.down.as_ref();
-        }
-        Some(slabs)
+        self.hyperslab().ok()?.slabs()
     }
 
     /// The coordinates of the element that is visited last, with the offset applied.

@@ -2,7 +2,7 @@
 
 use super::error::check_rank;
 use super::points::Points;
-use super::snapshot::Selection;
+use super::snapshot::{Elements, Selection};
 use super::tree::{self, Node};
 use super::{Error, Result, SelectionKind, Slab, Space};
 
@@ -177,6 +177,13 @@ impl Space {
             Selection::Hyperslab(tree) => Selection::Hyperslab(tree.shifted(&by)?),
             other => other.clone(),
         }))
+    }
+
+    /// The same elements as a hyperslab, which can be [combined](Self::combine). `None` for no elements or no axes, and
+    /// for points and offsets.
+    pub(crate) fn as_hyperslab(&self) -> Option<Self> {
+        let Ok(Elements::Set(tree)) = self.unplaced() else { return None };
+        (self.rank() > 0 && self.offset.is_none()).then(|| self.select(Selection::Hyperslab(tree)))
     }
 
     pub(super) fn select(&self, selection: Selection) -> Self {

@@ -61,17 +61,29 @@ struct Loading {
 impl Decoding {
     /// Runs the tiles that `source` has. The caller runs `meanwhile` before it joins in.
     pub(crate) fn run(&self, source: &Source, meanwhile: impl FnOnce()) -> Result<(), TransferError> {
-        let cost = self.plan.tile_bytes() as u64 * DECODING_COST;
+        let (items, cost) = self.items(source);
+        self.executor.for_each(items, cost, meanwhile, &|workspace, items| self.run_items(source, workspace, items))
+    }
+
+    /// How many items threads can share, and what each costs.
+    pub(super) fn items(&self, source: &Source) -> (u64, u64) {
+        let items = match source {
+            Source::File(..) => self.plan.tiles(),
+            Source::Fetched(_, chunks) => chunks.len() as u64,
+        };
+        (items, self.plan.tile_bytes() as u64 * DECODING_COST)
+    }
+
+    pub(super) fn run_items(
+        &self,
+        source: &Source,
+        workspace: &mut Workspace,
+        mut items: Range<u64>,
+    ) -> Result<(), TransferError> {
         match source {
-            Source::File(file, index) => {
-                let task = |workspace: &mut Workspace, tiles| self.load(workspace, tiles, *file, index);
-                self.executor.for_each(self.plan.tiles(), cost, meanwhile, &task)
-            }
+            Source::File(file, index) => self.load(workspace, items, *file, index),
             Source::Fetched(first, chunks) => {
-                let task = |workspace: &mut Workspace, mut places: Range<u64>| {
-                    places.try_for_each(|place| self.deliver_fetched(first + place, &chunks[place as usize], workspace))
-                };
-                self.executor.for_each(chunks.len() as u64, cost, meanwhile, &task)
+                items.try_for_each(|place| self.deliver_fetched(first + place, &chunks[place as usize], workspace))
             }
         }
     }

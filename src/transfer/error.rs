@@ -8,6 +8,8 @@ use crate::filter::FilterError;
 pub(crate) enum TransferError {
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    #[error(transparent)]
+    Heap(#[from] crate::heap::Fault),
     #[error("the chunk at {origin:?}: {fault}")]
     Chunk { origin: Vec<u64>, is_edge: bool, fault: ChunkFault },
 }
@@ -18,7 +20,7 @@ impl TransferError {
     /// Before 2.2 it takes a short chunk for a whole one, and reads past its end. That is harmless only for an edge
     /// chunk, which programs that store chunks themselves sometimes leave unpadded.
     pub(crate) fn deserves_native_try(&self) -> bool {
-        let Self::Chunk { is_edge, fault, .. } = self else { return false };
+        let Self::Chunk { is_edge, fault, .. } = self else { return matches!(self, Self::Heap(_)) };
         match fault {
             ChunkFault::Filter(error) => *is_edge || !error.is_short(),
             ChunkFault::Size { actual, most } if actual < most => *is_edge,

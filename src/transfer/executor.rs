@@ -131,6 +131,14 @@ impl Executor {
         lock(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
     }
 
+    /// The same for work that cannot fail and needs no workspace.
+    pub(crate) fn share(&self, items: u64, cost: u64, task: &(dyn Fn(Range<u64>) + Sync)) {
+        let _ = self.for_each(items, cost, || {}, &|_, items| {
+            task(items);
+            Ok(())
+        });
+    }
+
     /// With no more threads than can each hold a few whole chunks.
     pub(crate) fn for_chunks_of(mut self, chunk_bytes: u64) -> Self {
         self.settings.nthreads = self.settings.nthreads.min((WORKING_BYTES / (3 * chunk_bytes)).max(1) as usize);

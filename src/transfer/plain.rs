@@ -36,19 +36,26 @@ pub(crate) struct Plain {
 
 impl Plain {
     pub(super) fn run(&self) -> Result<(), TransferError> {
-        let (plan, tile_bytes) = (&self.plan, self.plan.tile_bytes() as u64);
-        // Each part walks all moves of its tile, so tiles are split only as far as the threads need.
-        let wanted = (8 * self.executor.settings.threads() as u64).div_ceil(plan.tiles().max(1));
-        let parts = (tile_bytes / PART_BYTES).clamp(1, wanted);
-        let selected = plan.elements / plan.tiles().max(1);
-        let cost = tile_bytes.min(selected.saturating_mul(LONGEST_GAP)).max(selected.saturating_mul(plan.sizes.memory));
-        let mut executor = self.executor;
+        let ((items, cost), mut executor) = (self.items(), self.executor);
         if let Some(range) = self.written_range() {
             self.file.reserve(&range);
-            executor.settings.no_tpool |= plan.is_plain_run_in_memory() && self.file.serialises_writes();
+            executor.settings.no_tpool |= self.plan.is_plain_run_in_memory() && self.file.serialises_writes();
         }
-        let task = |workspace: &mut Workspace, items| self.run_parts(workspace, items, parts);
-        executor.for_each(plan.tiles() * parts, cost / parts, || {}, &task)
+        executor.for_each(items, cost, || {}, &|workspace, items| self.run_items(workspace, items))
+    }
+
+    /// Each part walks all moves of its tile, so tiles are split only as far as the threads need.
+    fn parts_of_tile(&self) -> u64 {
+        let wanted = (8 * self.executor.settings.threads() as u64).div_ceil(self.plan.tiles().max(1));
+        (self.plan.tile_bytes() as u64 / PART_BYTES).clamp(1, wanted)
+    }
+
+    /// How many items threads can share, and what each costs.
+    pub(super) fn items(&self) -> (u64, u64) {
+        let (plan, parts) = (&self.plan, self.parts_of_tile());
+        let selected = plan.elements / plan.tiles().max(1);
+        let loaded = (plan.tile_bytes() as u64).min(selected.saturating_mul(LONGEST_GAP));
+        (plan.tiles() * parts, loaded.max(selected.saturating_mul(plan.sizes.memory)) / parts)
     }
 
     /// The range of contiguous storage that a write fills, if it is one.
@@ -64,8 +71,8 @@ impl Plain {
         range.filter(|range| range.end - range.start == plan.elements * plan.sizes.stored)
     }
 
-    fn run_parts(&self, workspace: &mut Workspace, items: Range<u64>, parts: u64) -> Result<(), TransferError> {
-        let plan = &self.plan;
+    pub(super) fn run_items(&self, workspace: &mut Workspace, items: Range<u64>) -> Result<(), TransferError> {
+        let (plan, parts) = (&self.plan, self.parts_of_tile());
         let part_bytes = plan.grid.tile_elements().div_ceil(parts) * plan.sizes.stored;
         let Workspace { reader, staging, lists, mapping, .. } = workspace;
         let mut batch = Batch::new(plan, &self.executor, self.file, (reader, staging, lists));

@@ -173,6 +173,15 @@ impl ReadAhead {
         missing
     }
 
+    /// For a scan that is going to enter the dataset at `chunks`. Gives those of them that are not on their way yet.
+    pub(crate) fn expect(&self, chunks: impl Iterator<Item = ChunkId>) -> Vec<ChunkId> {
+        let mut state = lock(&self.state);
+        let missing: Vec<_> = chunks.filter(|id| !state.entries.contains_key(id)).collect();
+        state.credit += missing.len() as u64;
+        state.moved_at = Some(Instant::now());
+        missing
+    }
+
     /// Has workers make `chunks` ready, as far as the cache has room. With `is_cold`, the disk is asked for all at once.
     pub(crate) fn order(self: &Arc<Self>, loader: Loader, chunks: &[(ChunkId, Stored)], is_cold: bool) {
         let (loader, mut state) = (Arc::new(loader), lock(&self.state));

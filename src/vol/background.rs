@@ -31,7 +31,7 @@ pub(super) struct Part {
     pub(super) job: Box<Job>,
     pub(super) direction: Direction,
     pub(super) dataset_name: String,
-    pub(super) _range: Option<RangeLock>,
+    pub(super) _range: Vec<RangeLock>,
     pub(super) _ticket: Ticket,
 }
 

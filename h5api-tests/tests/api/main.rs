@@ -36,4 +36,6 @@ mod statistics;
 mod support;
 mod text_and_labels;
 mod unsupported_host;
+mod variable_length;
+mod virtual_datasets;
 mod writes;

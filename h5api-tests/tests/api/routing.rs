@@ -47,7 +47,7 @@ fn auto_moves_megabytes_directly() {
 }
 
 #[test]
-fn variable_length_strings_go_native() {
+fn variable_length_strings_in_a_writable_file_go_native() {
     let sandbox = Sandbox::new();
     let string = types::string(H5T_VARIABLE);
     let nested = types::compound(8, &[("names", 0, *types::array(*string, &[1]))]);
@@ -92,17 +92,6 @@ fn compact_storage_goes_native() {
     let sandbox = Sandbox::new();
     let spec = table().adjusted(|dcpl| _ = h5!(H5Pset_layout(dcpl, H5D_COMPACT)));
     assert_relayed(&sandbox, "compact", &Access::direct(), &spec, &patch());
-}
-
-#[test]
-fn virtual_datasets_go_native() {
-    let sandbox = Sandbox::new();
-    let path = sandbox.path("virtual.h5");
-    let file = Access::native().create(&path);
-    file.create_dataset("source", &table()).populate();
-    file.create_dataset(DATA, &table().viewing(".", "source"));
-    drop(file);
-    assert_reads_match_by(Route::Native("virtual"), &Access::direct(), &path, &[Transfer::whole(), patch()]);
 }
 
 #[test]

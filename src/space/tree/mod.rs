@@ -103,6 +103,12 @@ impl Node {
         (!dims.contains(&0)).then(|| Self::regular(dims.iter().map(|&size| Slab::run(0, size)))).transpose()
     }
 
+    /// What [`Self::regular`] would make this tree from, if anything.
+    pub(super) fn slabs(&self) -> Option<Vec<Slab>> {
+        let levels = std::iter::successors(Some(self), |node| node.spans().first()?.down.as_deref());
+        levels.map(|node| if let [span] = node.spans() { Some(span.slab) } else { None }).collect()
+    }
+
     pub(super) fn total(&self) -> u64 {
         self.total
     }

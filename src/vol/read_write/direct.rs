@@ -17,7 +17,7 @@ use crate::vol::handle::Handle;
 pub(super) struct Pending<'a> {
     origin: Origin<'a>,
     job: Box<Job>,
-    range: Option<RangeLock>,
+    range: Vec<RangeLock>,
 }
 
 /// What it takes to report a job's failure, or to do it again natively.

@@ -40,7 +40,7 @@ pub fn layout(rng: &mut Rng, mut spec: Spec) -> Spec {
     if rng.u8(..6) == 0 { spec.with_unfiltered_edges() } else { spec }
 }
 
-fn slab(rng: &mut Rng, shape: &[u64]) -> Selection {
+pub fn slab(rng: &mut Rng, shape: &[u64]) -> Selection {
     let mut slab = Slab { start: vec![], stride: vec![], count: vec![], block: vec![] };
     for &size in shape {
         let start = if rng.bool() { 0 } else { rng.u64(..size) };

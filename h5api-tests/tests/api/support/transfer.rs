@@ -60,7 +60,7 @@ impl Selection {
         h5!(H5Sget_select_npoints(*self.space(shape))) as u64
     }
 
-    fn apply(&self, space: hid_t) {
+    pub fn apply(&self, space: hid_t) {
         let set = H5S_seloper_t::H5S_SELECT_SET;
         let select = |operation, Slab { start, stride, count, block }: &Slab| {
             h5!(H5Sselect_hyperslab(space, operation, start.as_ptr(), stride.as_ptr(), count.as_ptr(), block.as_ptr()))

@@ -1,0 +1,276 @@
+//! Starts a read of a virtual dataset: each source's part is a request of its own, and their jobs run together.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::sources::{Side, Sources};
+use super::{Arguments, Dispatch, Request, Started};
+use crate::coherence::{RangeLock, Stop};
+use crate::convert::Conversion;
+use crate::dataset::{Mappings, Native, Place, answer};
+use crate::direction::Direction;
+use crate::host::abi;
+use crate::io::lock;
+use crate::reason::Reason;
+use crate::route::{self, Strategy};
+use crate::settings::Route;
+use crate::space::{SetOp, Space};
+use crate::transfer::{ChunkSet, Fill, Grid, Job, Lease, Placement, Plain, Plan, UserBuffer};
+
+/// Sources may be virtual themselves, and in a circle.
+const DEEPEST: u32 = 4;
+/// So many parts keep every thread busy, and more only take memory.
+const MOST_PENDING: usize = 1024;
+/// A source's own scan would not reach chunks that are further ahead before it gave them up.
+const MOST_STEPS_AHEAD: u64 = 32;
+
+/// What a read of a virtual dataset takes from one source.
+pub(super) struct Part {
+    pub(super) file: Space,
+    pub(super) memory: Space,
+    /// How many virtual datasets are above the source.
+    depth: u32,
+}
+
+/// The parts that have been started and have not run.
+#[derive(Default)]
+struct Pending {
+    jobs: Vec<Job>,
+    locks: Vec<RangeLock>,
+    leases: Vec<Lease>,
+}
+
+/// The elements that are in any of `parts`, which are hyperslabs.
+fn union(parts: &[Space]) -> Result<Option<Space>, Reason> {
+    let (first, second) = match parts {
+        [] | [_] => return Ok(parts.first().cloned()),
+        _ => parts.split_at(parts.len() / 2),
+    };
+    Ok(union(first)?.zip(union(second)?).map(|(one, other)| one.combine(SetOp::Or, &other)).transpose()?)
+}
+
+/// What `file` has in common with a source's virtual selection, if anything.
+fn intersection(file: &Space, mapped: &Space) -> Result<Option<Space>, Reason> {
+    Ok(Some(file.combine(SetOp::And, mapped)?).filter(|common| common.selected() > 0))
+}
+
+impl Dispatch<'_> {
+    pub(super) fn read_sources(&mut self) -> Result<Started, Stop> {
+        let (dataset, Request { native, catalog, .. }) = (self.dataset()?, self.request);
+        // HDF5 pairs points and offsets with the mappings in ways of its own.
+        let as_hyperslab = |space: &Space| space.as_hyperslab().ok_or(Reason::Selection);
+        let (file, memory) = (as_hyperslab(&self.imported().file)?, &self.imported().memory);
+        let memory =
+            if memory.rank() == 0 { Space::simple(&[1]).map_err(Reason::from)? } else { as_hyperslab(memory)? };
+        let len = self.description()?.mappings.filter(|_| self.depth() < DEEPEST).ok_or(Reason::Virtual)?;
+        let mappings = Mappings::of(native, &catalog.internals, len, file.rank())?;
+
+        let kept = lock(&dataset.sources).take();
+        let mut sources = kept.map_or_else(|| Sources::new(catalog, &mappings, file.rank()), Ok)?;
+        let mut read = VirtualRead { dispatch: self, mappings, sources: &mut sources, file, memory, has_begun: false };
+        let started = read.start();
+        self.has_begun |= read.has_begun;
+        // A source that leads back here has put its own in meanwhile.
+        let inner = lock(&dataset.sources).replace(sources);
+        drop(inner);
+        started
+    }
+
+    fn depth(&self) -> u32 {
+        self.part.as_ref().map_or(0, |part| part.depth)
+    }
+}
+
+struct VirtualRead<'a> {
+    dispatch: &'a Dispatch<'a>,
+    mappings: Mappings,
+    sources: &'a mut Sources,
+    /// The selections, with the file's as a hyperslab.
+    file: Space,
+    memory: Space,
+    has_begun: bool,
+}
+
+impl VirtualRead<'_> {
+    fn start(&mut self) -> Result<Started, Stop> {
+        let places = self.sources.meeting(&self.mappings, &self.dispatch.imported().bounds)?;
+        let (mut touched, mut parts) = (Vec::new(), Vec::new());
+        for &place in &places {
+            let mapped = self.sources.selection(&self.mappings, place, Side::Virtual)?;
+            if let Some(common) = intersection(&self.file, &mapped)? {
+                touched.push((place, mapped));
+                parts.push(common);
+            }
+        }
+        let count = |parts: &[Space]| parts.iter().map(Space::selected).fold(0, u64::saturating_add);
+        let mut covered = union(&parts)?;
+        let do_overlap = covered.as_ref().is_some_and(|covered| covered.selected() < count(&parts));
+        if do_overlap && !self.mappings.are_read_in_order() {
+            return Err(Reason::Virtual.into());
+        }
+
+        let is_weighed = route::is_source_weighed(touched.len(), self.mappings.len());
+        let setting = if is_weighed { self.dispatch.facts.setting } else { Route::Direct };
+        let (mut pending, mut found, mut chunks) = (Pending::default(), Vec::new(), 0);
+        for ((place, mapped), common) in touched.iter().zip(parts) {
+            let needs_room = self.sources.is_short_of_descriptors && self.mappings.opened(*place).is_none();
+            if needs_room || do_overlap || pending.jobs.len() >= MOST_PENDING {
+                self.run(std::mem::take(&mut pending))?;
+            }
+            if needs_room {
+                self.sources.close_idle(&self.mappings)?;
+            }
+            let Some(source) = self.sources.open(&self.mappings, *place)? else { continue };
+            let memory = self.file.project_intersection(&self.memory, &common).map_err(Reason::from)?;
+            let part = self.part((*place, &source), mapped, &common, memory)?;
+            let (started, has_begun) = self.dispatch_part((*place, source), part, setting, |dispatch| {
+                Ok((dispatch.start(&|| unreachable!("a read changes nothing"))?, dispatch.has_begun))
+            })?;
+            self.has_begun |= has_begun || matches!(started, Started::Done);
+            if let Started::Pending(job, locks) = started {
+                chunks += job.filtered_chunks();
+                pending.jobs.push(*job);
+                pending.locks.extend(locks);
+                pending.leases.push(Arc::clone(&self.sources.get(*place).lease));
+            }
+            found.push(common);
+        }
+
+        // HDF5 counts an element once for each source that has it, and fills the gaps only if that sum falls short.
+        if count(&found) < self.file.selected() {
+            if found.len() < touched.len() {
+                covered = union(&found)?;
+            }
+            pending.jobs.extend(self.fill_gaps(covered.as_ref())?);
+        }
+        self.read_ahead(&places, chunks);
+        let Pending { jobs, locks, leases } = pending;
+        let job = Job::Parts(jobs, self.dispatch.request.executor, leases);
+        Ok(Started::Pending(Box::new(job), locks))
+    }
+
+    /// The elements of a source that stand for `common`, which is a part of its virtual selection `mapped`.
+    fn part(
+        &mut self,
+        (place, source): (Place, &Native),
+        mapped: &Space,
+        common: &Space,
+        memory: Space,
+    ) -> Result<Part, Reason> {
+        let selection = self.sources.selection(&self.mappings, place, Side::Source)?;
+        let file = mapped.project_intersection(&selection, common).or(Err(Reason::Virtual))?;
+        // HDF5 goes by the extent that the mapping's first source had when it was opened, and reads beyond either.
+        let (dataset, assumed) =
+            (self.sources.get(place).attachment.dataset().ok_or(Reason::UnknownHost)?, file.dims());
+        let known = dataset.extent.known().filter(|(_, known)| known.dims() == assumed);
+        let (_, extent) = known.map_or_else(|| dataset.extent.refresh(source), Ok)?;
+        let is_alike = extent.dims().get(1..) == assumed.get(1..) && file.is_valid();
+        let file = Some(file.with_extent_of(&extent))
+            .filter(|moved| is_alike && moved.is_valid() && moved.selected() == common.selected());
+        Ok(Part { file: file.ok_or(Reason::Virtual)?, memory, depth: self.dispatch.depth() + 1 })
+    }
+
+    fn dispatch_part<T>(
+        &self,
+        (place, native): (Place, Native),
+        part: Part,
+        setting: Route,
+        act: impl FnOnce(&mut Dispatch<'_>) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        let whole = self.dispatch.request;
+        let arguments = Arguments { memory_space: abi::H5S_ALL, file_space: abi::H5S_ALL, ..whole.arguments };
+        let request = Request { arguments, native, attachment: &self.sources.get(place).attachment, ..*whole };
+        // SAFETY: the part's memory selection is a part of the whole request's.
+        let mut dispatch = unsafe { Dispatch::new(&request) };
+        let facts = &mut dispatch.facts;
+        (facts.setting, facts.elements) = (setting, part.file.selected());
+        (facts.width, facts.has_buffer) = (self.dispatch.facts.width, true);
+        dispatch.part = Some(part);
+        act(&mut dispatch)
+    }
+
+    /// Runs parts here and now, because later ones need their descriptors or overwrite their elements.
+    fn run(&mut self, Pending { jobs, locks: _locks, leases }: Pending) -> Result<(), Stop> {
+        let request = self.dispatch.request;
+        self.has_begun |= !jobs.is_empty();
+        Job::Parts(jobs, request.executor, leases).run().map_err(|error| {
+            if self.dispatch.has_filter_callback() || error.deserves_native_try() {
+                Reason::Filter.into()
+            } else {
+                Direction::Read.failure(&request.native.name(), &error).into()
+            }
+        })
+    }
+
+    /// Gives whole elements the virtual dataset's own fill value, outside `covered`.
+    fn fill_gaps(&self, covered: Option<&Space>) -> Result<Option<Job>, Reason> {
+        let (description, request) = (self.dispatch.description()?, self.dispatch.request);
+        let (Some(stored), width) = (&description.fill.0, self.dispatch.facts.width as usize) else { return Ok(None) };
+        let mut value = vec![0; width.max(stored.len())];
+        if description.has_own_fill {
+            value[..stored.len()].copy_from_slice(stored);
+            let (ty, mut background) = (request.native.get(abi::H5VL_DATASET_GET_TYPE)?, vec![0_u8; value.len()]);
+            let (convert, to) = (self.dispatch.host().api.H5Tconvert, request.arguments.memory_type);
+            // SAFETY: each buffer holds an element of either type.
+            answer(unsafe {
+                convert(ty.id(), to, 1, value.as_mut_ptr().cast(), background.as_mut_ptr().cast(), abi::H5P_DEFAULT)
+            })?;
+        }
+        let gaps = covered.map_or_else(|| Ok(self.file.clone()), |covered| self.file.combine(SetOp::NotB, covered))?;
+        let (memory, grid) = (self.file.project_intersection(&self.memory, &gaps)?, Grid::sliced(gaps.dims(), width));
+        // SAFETY: whoever made the dispatch vouches for the buffer.
+        let buffer = unsafe { UserBuffer::new(request.arguments.buffer.cast()) };
+        let plan = Plan::new(Direction::Read, grid, (&gaps, &memory), Conversion::copy(width), buffer)?;
+        Ok(Some(Job::Plain(Plain {
+            plan: Arc::new(plan.ok_or(Reason::Selection)?),
+            executor: request.executor,
+            file: description.file.descriptor.ok_or(Reason::Driver)?,
+            placement: Placement::Contiguous(None),
+            fill: Fill(Some(value[..width].into())),
+            skipped: ChunkSet::default(),
+            mappable: false,
+        })))
+    }
+
+    /// Each source follows its own reads. This orders the first chunks of those that a loop is about to enter.
+    /// `current` are the sources near this read, which decodes `chunks`.
+    fn read_ahead(&mut self, current: &[Place], chunks: u64) {
+        let (settings, bounds) = (self.dispatch.request.executor.settings, &self.dispatch.imported().bounds);
+        // A source that is still being written must not be opened before its time.
+        let is_settled = self.dispatch.description().is_ok_and(|own| !own.file.is_writable && !own.file.is_growing);
+        if !is_settled || !settings.read_ahead || settings.threads() == 1 {
+            return;
+        }
+        let depth = (2 * settings.threads() as u64 / chunks.max(1)).min(MOST_STEPS_AHEAD);
+        let Some((step, steps)) = self.sources.procession.follow(bounds, depth) else { return };
+        for steps in steps.map(u64::cast_signed) {
+            let back: Vec<_> = step.iter().map(|by| by.saturating_mul(-steps)).collect();
+            let Some(file) = self.file.relative_to(&back).ok().filter(Space::is_valid) else { break };
+            if self.order_ahead(&file, current).is_err() {
+                // The read that needs this source will meet the same trouble.
+                return self.dispatch.host().clear_errors();
+            }
+        }
+    }
+
+    fn order_ahead(&mut self, file: &Space, current: &[Place]) -> Result<(), Stop> {
+        let bounds = file.bounds().map_err(Reason::from)?;
+        let bounds: Vec<Range<u64>> = bounds.iter().map(|range| *range.start()..range.end() + 1).collect();
+        for place in self.sources.meeting(&self.mappings, &bounds)? {
+            if current.binary_search(&place).is_ok() || self.sources.is_short_of_descriptors {
+                continue;
+            }
+            let mapped = self.sources.selection(&self.mappings, place, Side::Virtual)?;
+            let Some(common) = intersection(file, &mapped)? else { continue };
+            let Some(source) = self.sources.open(&self.mappings, place)? else { continue };
+            // The plan is never run, so any memory will do.
+            let memory = Space::simple(&[common.selected()]).map_err(Reason::from)?;
+            let part = self.part((place, &source), &mapped, &common, memory)?;
+            self.dispatch_part((place, source), part, Route::Direct, |dispatch| match dispatch.decide()? {
+                Strategy::ReadChunks | Strategy::ReadContiguous => Ok(dispatch.order_own_tiles()?),
+                _ => Ok(()),
+            })?;
+        }
+        Ok(())
+    }
+}
