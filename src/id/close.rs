@@ -1,72 +1,64 @@
 //! Ending IDs and types: the closing-thread protocol.
 
-use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::kernel::Kernel;
 use super::registry::{Entry, Registry};
-use super::sync::{Guard, fence, pin};
+use super::sync::fence;
+use super::table::{Intent, Pinned};
 use super::types::{Clear, FreeFn, Id, IdError, RefCounts, RefKind, TypeId};
 
 /// This thread's sole right to end an ID. Dropping it unfinished gives the ID back, so a panic is a failure.
 struct Claim<'r, T: Send + Sync + 'static> {
     registry: &'r Registry<T>,
-    id: Id,
+    /// `None` once it has ended.
+    entry: Option<Pinned<'r, Entry<T>>>,
     /// `None` for an undefined future.
     object: Option<Arc<T>>,
     on_failure: Kernel,
 }
 
 impl<'r, T: Send + Sync + 'static> Claim<'r, T> {
-    /// Hides the ID from other threads, unless its kernel is no longer `seen`.
-    fn new(registry: &'r Registry<T>, id: Id, entry: &Entry<T>, seen: Kernel) -> Option<Self> {
-        entry.exchange_kernel(seen, seen.closing()).then(|| Self {
-            registry,
-            id,
-            object: entry.slot.take(),
-            on_failure: seen,
-        })
+    /// For an entry whose kernel this thread has just changed from `seen` to closing.
+    fn new(registry: &'r Registry<T>, entry: Pinned<'r, Entry<T>>, seen: Kernel) -> Self {
+        Self { registry, object: entry.slot.take(), entry: Some(entry), on_failure: seen }
     }
 
     /// Ends the ID, and returns its object.
-    fn finish(self, guard: Guard) -> Option<Arc<T>> {
-        let mut claim = ManuallyDrop::new(self);
-        let future = claim.registry.entry(claim.id, &guard).ok().and_then(|entry| {
-            entry.kernel.store(Kernel::CLOSED.0, Release);
-            entry.future.clone()
-        });
-        claim.registry.entries.remove(claim.id.to_raw(), &guard);
-        drop(guard);
+    fn finish(mut self) -> Option<Arc<T>> {
+        let entry = self.entry.take()?;
+        entry.kernel.store(Kernel::CLOSED.0, Release);
+        let future = entry.future.clone();
+        entry.remove();
         if let Some(future) = future {
             future.settle();
         }
-        claim.object.take()
+        self.object.take()
     }
 
     /// Ends the ID if `free` succeeds.
     fn free<E>(self, free: impl FnOnce(&Arc<T>) -> Result<(), E>) -> Result<(), E> {
         self.object.as_ref().map_or(Ok(()), free)?;
-        self.finish(pin());
+        self.finish();
         Ok(())
     }
 }
 
 impl<T: Send + Sync + 'static> Drop for Claim<'_, T> {
     fn drop(&mut self) {
-        let guard = pin();
-        let Ok(entry) = self.registry.entry(self.id, &guard) else { return };
+        let Some(entry) = self.entry.take() else { return };
         // SAFETY: the object came from this slot, and only the holder of the claim takes from it.
         unsafe { entry.slot.put_back(self.object.take()) };
         entry.kernel.store(self.on_failure.0, Release);
 
-        // `destroy_type` passes over claimed IDs. With its fence: either it sees this one back, or we see its flag.
+        // `destroy_type` passes over claimed IDs. With its fence: either it sees this one back, or we see that it has ended.
         fence(SeqCst);
-        if self.registry.live_type(entry.type_id, &guard).is_err()
-            && let Some(orphan) = self.registry.seize(self.id, entry, Clear::All)
+        if self.registry.live_type(entry.type_id()).is_err()
+            && let Some(orphan) = self.registry.seize(entry, Clear::All)
         {
-            orphan.finish(guard);
+            orphan.finish();
         }
     }
 }
@@ -85,17 +77,25 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// [`IdError::Stale`], [`IdError::Closing`] or [`IdError::NoReference`]; or [`IdError::Free`], after which the ID
     /// is stuck: it keeps its reference, and stays hidden from all threads but this one, which may try again. Any
     /// thread can still end it by clearing its type.
+    #[inline]
     pub fn dec_ref(&self, id: Id, kind: RefKind) -> Result<RefCounts, IdError> {
-        let guard = pin();
+        // An entry that was never changed has its one application reference, and no free function.
+        if kind == RefKind::Application && self.entries.take_unchanged(id.to_raw()).is_some() {
+            return Ok(RefCounts::default());
+        }
+        self.dec_ref_of_any(id, kind)
+    }
+
+    fn dec_ref_of_any(&self, id: Id, kind: RefKind) -> Result<RefCounts, IdError> {
         // Found before the claim, since the type may be destroyed at any time after it.
         let free_function = |entry: &Entry<T>| {
-            self.types.get(entry.type_id.0, &guard).map(|found| found.free.clone()).ok_or_else(|| IdError::Stale(id))
+            let load = || self.types.get(entry.type_number)?.free.load_full();
+            entry.has_free.then(|| load().ok_or_else(|| IdError::Stale(id))).transpose()
         };
-        match self.release(id, kind, &guard, free_function)? {
+        match self.release(id, kind, free_function)? {
             Released::Remaining(counts) => return Ok(counts),
-            Released::Last(claim, None) => drop(claim.finish(guard)),
+            Released::Last(claim, None) => drop(claim.finish()),
             Released::Last(mut claim, Some(free)) => {
-                drop(guard);
                 claim.on_failure = claim.on_failure.stuck();
                 claim.free(&*free).map_err(|error| IdError::Free(id, error))?;
             }
@@ -129,8 +129,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
         id: Id,
         free: impl FnOnce(&Arc<T>) -> Result<(), E>,
     ) -> Result<RefCounts, E> {
-        let released = self.release(id, RefKind::Application, &pin(), |_| Ok(()));
-        match released? {
+        match self.release(id, RefKind::Application, |_| Ok(()))? {
             Released::Remaining(counts) => Ok(counts),
             Released::Last(claim, ()) => claim.free(free).map(|()| RefCounts::default()),
         }
@@ -143,13 +142,15 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Stale`] or [`IdError::Closing`].
     pub fn remove(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
-        let guard = pin();
-        let entry = self.entry(id, &guard)?;
+        if let Some(entry) = self.entries.take_unchanged(id.to_raw()) {
+            return Ok(entry.slot.into_object());
+        }
+        let entry = self.entry(id, Intent::Change)?;
         loop {
             let seen = entry.kernel();
             seen.check_closable(id)?;
-            if let Some(claim) = Claim::new(self, id, entry, seen) {
-                return Ok(claim.finish(guard));
+            if entry.exchange_kernel(seen, seen.closing()) {
+                return Ok(Claim::new(self, entry, seen).finish());
             }
         }
     }
@@ -163,7 +164,9 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::StaleType`].
     pub fn clear_type(&self, type_id: TypeId, which: Clear) -> Result<usize, IdError> {
-        let free = self.live_type(type_id, &pin())?.free.clone();
+        let free = self.live_type(type_id)?.free.load_full();
+        // It may have been destroyed just before the load.
+        self.live_type(type_id)?;
         Ok(self.sweep(type_id, which, free.as_deref()).unwrap_or_else(|panic| resume_unwind(panic)))
     }
 
@@ -175,17 +178,12 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::StaleType`].
     pub fn destroy_type(&self, type_id: TypeId) -> Result<(), IdError> {
-        let free = {
-            let guard = pin();
-            let id_type = self.live_type(type_id, &guard)?;
-            if id_type.destroyed.swap(true, Relaxed) {
-                return Err(IdError::StaleType(type_id));
-            }
-            id_type.free.clone()
-        };
+        let id_type = Some(self.live_type(type_id)?).filter(|id_type| id_type.end());
+        let id_type = id_type.ok_or_else(|| IdError::StaleType(type_id))?;
+        let free = id_type.free.load_full();
         fence(SeqCst);
         let swept = self.sweep(type_id, Clear::All, free.as_deref());
-        self.types.remove(type_id.0, &pin());
+        id_type.free.store(None);
         swept.map_or_else(|panic| resume_unwind(panic), |_| Ok(()))
     }
 
@@ -194,10 +192,9 @@ impl<T: Send + Sync + 'static> Registry<T> {
         &self,
         id: Id,
         kind: RefKind,
-        guard: &Guard,
         prepare: impl Fn(&Entry<T>) -> Result<P, IdError>,
     ) -> Result<Released<'_, T, P>, IdError> {
-        let entry = self.entry(id, guard)?;
+        let entry = self.entry(id, Intent::Change)?;
         loop {
             let seen = entry.kernel();
             if let Some(fewer) = seen.decremented(id, kind)? {
@@ -205,45 +202,42 @@ impl<T: Send + Sync + 'static> Registry<T> {
                     return Ok(Released::Remaining(fewer.counts()));
                 }
             } else {
-                let prepared = prepare(entry)?;
-                if let Some(claim) = Claim::new(self, id, entry, seen) {
-                    return Ok(Released::Last(claim, prepared));
+                let prepared = prepare(&entry)?;
+                if entry.exchange_kernel(seen, seen.closing()) {
+                    return Ok(Released::Last(Claim::new(self, entry, seen), prepared));
                 }
             }
         }
     }
 
     /// Claims an ID that `which` covers, even one that is stuck with another thread.
-    fn seize(&self, id: Id, entry: &Entry<T>, which: Clear) -> Option<Claim<'_, T>> {
+    fn seize<'r>(&'r self, entry: Pinned<'r, Entry<T>>, which: Clear) -> Option<Claim<'r, T>> {
         loop {
             let seen = entry.kernel();
             if !(seen.is_open() || seen.is_stuck()) || (which == Clear::Unshared && seen.is_shared()) {
                 return None;
             }
-            if let Some(claim) = Claim::new(self, id, entry, seen) {
-                return Some(claim);
+            if entry.exchange_kernel(seen, seen.closing()) {
+                return Some(Claim::new(self, entry, seen));
             }
         }
     }
 
     /// Returns the number of IDs closed, or the first panic of `free`.
     fn sweep(&self, type_id: TypeId, which: Clear, free: Option<&FreeFn<T>>) -> std::thread::Result<usize> {
-        let (mut position, mut closed, mut first_panic) = (None, 0, None);
-        loop {
-            let next = self.entries.find_after(position, &pin(), |node| {
-                (node.value.type_id == type_id).then(|| self.seize(Id::from_raw(node.key), &node.value, which))?
-            });
-            let Some(claim) = next else { return first_panic.map_or(Ok(closed), Err) };
-            position = Some(claim.id.to_raw());
+        let (mut closed, mut first_panic) = (0, None);
+        let of_type = self.entries.after(0, Intent::Change).filter(|entry| entry.type_id() == type_id);
+        for claim in of_type.filter_map(|entry| self.seize(entry, which)) {
             let run = || free.zip(claim.object.as_ref()).is_none_or(|(free, object)| free(object).is_ok());
             let freed = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
                 first_panic.get_or_insert(panic);
                 false
             });
             if freed || which == Clear::All {
-                claim.finish(pin());
+                claim.finish();
                 closed += 1;
             }
         }
+        first_panic.map_or(Ok(closed), Err)
     }
 }

@@ -27,17 +27,18 @@
 //! # Progress and memory
 //!
 //! No operation waits for another thread, except that future IDs use a mutex to put their readers to sleep and to
-//! wake them. All work in exit handlers and thread-local destructors. The table keeps the buckets of its
-//! largest size, 24 to 48 bytes for each ID. Everything else is reclaimed shortly after an ID closes; until then
-//! the registry keeps a `Weak` to the object, so use [`Arc::into_inner`] on it rather than [`Arc::get_mut`].
+//! wake them. All work in exit handlers and thread-local destructors. The table keeps the cells of its largest
+//! size, 64 to 128 bytes for each ID, and 16 bytes for each type that there has been. While an ID is open, and until
+//! the threads that were looking at it have left, the registry keeps a `Weak` to the object. So use
+//! [`Arc::into_inner`] on it rather than [`Arc::get_mut`].
 //!
 //! [`Arc::into_inner`]: std::sync::Arc::into_inner
 //! [`Arc::get_mut`]: std::sync::Arc::get_mut
 
+mod arena;
 mod close;
 mod future;
 mod kernel;
-mod list;
 mod registry;
 mod slot;
 mod sync;
@@ -45,6 +46,7 @@ mod table;
 mod types;
 
 pub use registry::Registry;
+pub(crate) use table::KEY_BITS;
 pub use types::{Clear, FreeError, FreeFn, Id, IdError, ProgressError, ProgressFn, RefCounts, RefKind, TypeId};
 
 #[cfg(test)]

@@ -1,18 +1,18 @@
 //! Creating, finding and changing IDs. Ending them is in `close`.
-//!
-//! No callback and no destructor of an object runs while the thread is pinned: one that blocked would stop memory
-//! from being reclaimed in the whole process.
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 
+use arc_swap::ArcSwapOption;
+
+use super::arena::Arena;
 use super::future::Future;
 use super::kernel::Kernel;
 use super::slot::{Content, Refusal, Slot};
-use super::sync::{AtomicBool, AtomicU64, Guard, fence, pin, spin_loop};
-use super::table::Table;
+use super::sync::{AtomicU8, AtomicU64, fence, spin_loop};
+use super::table::{Intent, Pinned, Table};
 use super::types::{FreeFn, Id, IdError, ProgressFn, RefCounts, RefKind, TypeId};
 
 /// Objects by ID, for any number of threads. See the [module](super) for an overview.
@@ -20,22 +20,50 @@ use super::types::{FreeFn, Id, IdError, ProgressFn, RefCounts, RefKind, TypeId};
 /// Dropping the registry drops its objects without calling free functions.
 pub struct Registry<T> {
     pub(super) entries: Table<Entry<T>>,
-    pub(super) types: Table<Type<T>>,
+    pub(super) types: Arena<Type<T>>,
 }
 
+// The states of a type. It starts and ends in the first.
+const ABSENT: u8 = 0;
+const WITHOUT_FREE: u8 = 1;
+const WITH_FREE: u8 = 2;
+
 pub(super) struct Type<T> {
-    pub(super) free: Option<Arc<FreeFn<T>>>,
-    pub(super) destroyed: AtomicBool,
+    state: AtomicU8,
+    /// Kept until the type's last sweep is over.
+    pub(super) free: ArcSwapOption<FreeFn<T>>,
+}
+
+impl<T> Default for Type<T> {
+    fn default() -> Self {
+        Self { state: AtomicU8::new(ABSENT), free: ArcSwapOption::const_empty() }
+    }
+}
+
+impl<T> Type<T> {
+    fn exists(&self) -> bool {
+        self.state.load(Acquire) != ABSENT
+    }
+
+    /// Says whether this call was the one to end it.
+    pub(super) fn end(&self) -> bool {
+        self.state.swap(ABSENT, Relaxed) != ABSENT
+    }
 }
 
 pub(super) struct Entry<T> {
     pub(super) kernel: AtomicU64,
     pub(super) slot: Slot<T>,
-    pub(super) type_id: TypeId,
+    pub(super) type_number: u32,
+    pub(super) has_free: bool,
     pub(super) future: Option<Arc<Future>>,
 }
 
 impl<T> Entry<T> {
+    pub(super) fn type_id(&self) -> TypeId {
+        TypeId(self.type_number.into())
+    }
+
     pub(super) fn kernel(&self) -> Kernel {
         Kernel(self.kernel.load(Acquire))
     }
@@ -49,10 +77,10 @@ impl<T> Entry<T> {
     }
 
     #[inline]
-    fn object(&self, id: Id, guard: &Guard) -> Result<Option<Arc<T>>, IdError> {
+    fn object(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
         loop {
             self.visible_kernel(id)?;
-            match self.slot.read(guard) {
+            match self.slot.read() {
                 Content::Object(object) => return Ok(Some(object)),
                 Content::Empty => return Ok(None),
                 Content::Gone => spin_loop(),
@@ -77,7 +105,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// Makes a registry without types.
     #[must_use]
     pub fn new() -> Self {
-        Self { entries: Table::new(), types: Table::new() }
+        Self { entries: Table::new(), types: Arena::new() }
     }
 
     /// Adds a type, whose IDs pass their object to `free` when they close.
@@ -88,9 +116,11 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Exhausted`].
     pub fn create_type(&self, free: Option<FreeFn<T>>) -> Result<TypeId, IdError> {
-        let key = self.types.new_key().ok_or_else(|| IdError::Exhausted)?;
-        self.types.insert(key, Type { free: free.map(Arc::new), destroyed: AtomicBool::new(false) }, &pin());
-        Ok(TypeId(key))
+        let (number, new) = self.types.issue().ok_or_else(|| IdError::Exhausted)?;
+        let state = if free.is_some() { WITH_FREE } else { WITHOUT_FREE };
+        new.free.store(free.map(Arc::new));
+        new.state.store(state, Release);
+        Ok(TypeId(number.into()))
     }
 
     /// Gives `object` a new ID with one application reference.
@@ -98,6 +128,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// # Errors
     ///
     /// [`IdError::StaleType`] or [`IdError::Exhausted`]. The free function is not called.
+    #[inline]
     pub fn register(&self, type_id: TypeId, object: Arc<T>) -> Result<Id, IdError> {
         self.insert(type_id, Some(object), None)
     }
@@ -125,7 +156,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::StaleType`] or [`IdError::Exhausted`].
     pub fn reserve_future(&self, type_id: TypeId, progress: Option<ProgressFn>) -> Result<Id, IdError> {
-        self.insert(type_id, None, Some(&Arc::new(Future::new(progress))))
+        self.insert(type_id, None, Some(Arc::new(Future::new(progress))))
     }
 
     /// Gives a future ID its object, and wakes the threads that wait for it.
@@ -134,14 +165,10 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Stale`], [`IdError::Closing`] or [`IdError::AlreadyDefined`].
     pub fn define_future(&self, id: Id, object: Arc<T>) -> Result<(), IdError> {
-        let future = {
-            let guard = pin();
-            let entry = self.entry(id, &guard)?;
-            entry.write(id, |slot| slot.define(&object))?;
-            entry.future.clone()
-        };
+        let entry = self.entry(id, Intent::Change)?;
+        entry.write(id, |slot| slot.define(&object))?;
         drop(object);
-        if let Some(future) = future {
+        if let Some(future) = &entry.future {
             future.settle();
         }
         Ok(())
@@ -167,8 +194,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// [`IdError::Stale`].
     #[inline]
     pub fn try_get(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
-        let guard = pin();
-        self.entry(id, &guard)?.object(id, &guard)
+        self.entry(id, Intent::Look)?.object(id)
     }
 
     /// As [`Registry::get`], but `None` if the future is still undefined after `timeout`.
@@ -192,8 +218,9 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// [`IdError::Stale`], [`IdError::Closing`] or [`IdError::Undefined`].
     #[expect(clippy::needless_pass_by_value, reason = "takes the object as `register` does")]
     pub fn substitute(&self, id: Id, object: Arc<T>) -> Result<Arc<T>, IdError> {
-        let guard = pin();
-        self.entry(id, &guard)?.write(id, |slot| slot.replace(&object, &guard))
+        let entry = self.entry(id, Intent::Change)?;
+        // SAFETY: a slot is used only through a pin of its entry.
+        entry.write(id, |slot| unsafe { slot.replace(&object, || entry.is_alone()) })
     }
 
     /// The type of `id`.
@@ -202,9 +229,8 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Stale`].
     pub fn type_of(&self, id: Id) -> Result<TypeId, IdError> {
-        let guard = pin();
-        let entry = self.entry(id, &guard)?;
-        entry.visible_kernel(id).map(|_| entry.type_id)
+        let entry = self.entry(id, Intent::Look)?;
+        entry.visible_kernel(id).map(|_| entry.type_id())
     }
 
     /// The references to `id`.
@@ -213,7 +239,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Stale`].
     pub fn ref_counts(&self, id: Id) -> Result<RefCounts, IdError> {
-        self.entry(id, &pin())?.visible_kernel(id).map(Kernel::counts)
+        self.entry(id, Intent::Look)?.visible_kernel(id).map(Kernel::counts)
     }
 
     /// Adds a reference, and returns the new counts.
@@ -222,8 +248,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::Stale`], [`IdError::Closing`] or [`IdError::TooManyReferences`].
     pub fn inc_ref(&self, id: Id, kind: RefKind) -> Result<RefCounts, IdError> {
-        let guard = pin();
-        let entry = self.entry(id, &guard)?;
+        let entry = self.entry(id, Intent::Change)?;
         loop {
             let old = entry.kernel();
             let new = old.incremented(id, kind)?;
@@ -239,7 +264,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::StaleType`].
     pub fn get_first(&self, type_id: TypeId) -> Result<Option<(Id, Arc<T>)>, IdError> {
-        self.live_type(type_id, &pin())?;
+        self.live_type(type_id)?;
         Ok(self.successor(type_id, None))
     }
 
@@ -249,7 +274,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     ///
     /// [`IdError::StaleType`].
     pub fn get_next(&self, type_id: TypeId, after: Id) -> Result<Option<(Id, Arc<T>)>, IdError> {
-        self.live_type(type_id, &pin())?;
+        self.live_type(type_id)?;
         Ok(self.successor(type_id, Some(after)))
     }
 
@@ -278,41 +303,43 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// [`IdError::StaleType`].
     #[expect(clippy::iter_not_returning_iterator, reason = "it does, if the type exists")]
     pub fn iter(&self, type_id: TypeId) -> Result<impl Iterator<Item = (Id, Arc<T>)>, IdError> {
-        self.live_type(type_id, &pin())?;
+        self.live_type(type_id)?;
         let mut position = None;
         let step = move || self.successor(type_id, position).inspect(|(id, _)| position = Some(*id));
         Ok(std::iter::from_fn(step).fuse())
     }
 
     #[inline]
-    pub(super) fn entry<'g>(&'g self, id: Id, guard: &'g Guard) -> Result<&'g Entry<T>, IdError> {
-        self.entries.get(id.to_raw(), guard).ok_or_else(|| IdError::Stale(id))
+    pub(super) fn entry(&self, id: Id, intent: Intent) -> Result<Pinned<'_, Entry<T>>, IdError> {
+        self.entries.pin(id.to_raw(), intent).ok_or_else(|| IdError::Stale(id))
     }
 
-    pub(super) fn live_type<'g>(&'g self, type_id: TypeId, guard: &'g Guard) -> Result<&'g Type<T>, IdError> {
-        let found = self.types.get(type_id.0, guard);
-        found.filter(|found| !found.destroyed.load(Relaxed)).ok_or_else(|| IdError::StaleType(type_id))
+    #[inline]
+    pub(super) fn live_type(&self, type_id: TypeId) -> Result<&Type<T>, IdError> {
+        let found = type_id.0.try_into().ok().and_then(|number| self.types.get(number));
+        found.filter(|found| found.exists()).ok_or_else(|| IdError::StaleType(type_id))
     }
 
-    fn insert(&self, type_id: TypeId, object: Option<Arc<T>>, future: Option<&Arc<Future>>) -> Result<Id, IdError> {
-        let guard = pin();
-        let id_type = self.live_type(type_id, &guard)?;
-        let id = Id::from_raw(self.entries.new_key().ok_or_else(|| IdError::Exhausted)?);
-        let kernel = AtomicU64::new(Kernel::NEW.0);
-        let entry = Entry { kernel, slot: Slot::new(object), type_id, future: future.cloned() };
-        self.entries.insert(id.to_raw(), entry, &guard);
+    #[inline]
+    fn insert(&self, type_id: TypeId, object: Option<Arc<T>>, future: Option<Arc<Future>>) -> Result<Id, IdError> {
+        let id_type = self.live_type(type_id)?;
+        // If the type has just ended, the entry is about to be removed.
+        let has_free = id_type.state.load(Relaxed) != WITHOUT_FREE;
+        // Only an ID with nothing to call or wake can end in one step.
+        let intent = if has_free || future.is_some() { Intent::Change } else { Intent::Look };
+        let (kernel, slot) = (AtomicU64::new(Kernel::NEW.0), Slot::new(object));
+        let entry = Entry { kernel, slot, type_number: type_id.0 as u32, has_free, future };
+        let id = Id::from_raw(self.entries.insert(entry, intent).ok_or_else(|| IdError::Exhausted)?);
 
-        // With the fence in `destroy_type`: either its sweep sees the entry, or we see its flag.
+        // With the fence in `destroy_type`: either its sweep sees the entry, or we see that the type has ended.
         fence(SeqCst);
-        let destroyed = id_type.destroyed.load(Relaxed);
-        drop(guard);
         // If the sweep was first it has freed the object, and the ID counts as registered just before.
-        if destroyed && self.remove(id).is_ok() { Err(IdError::StaleType(type_id)) } else { Ok(id) }
+        if !id_type.exists() && self.remove(id).is_ok() { Err(IdError::StaleType(type_id)) } else { Ok(id) }
     }
 
     #[cold]
     fn wait(&self, id: Id, deadline: Option<Instant>) -> Result<Option<Arc<T>>, IdError> {
-        let future = self.entry(id, &pin())?.future.clone().ok_or_else(|| IdError::Stale(id))?;
+        let future = self.entry(id, Intent::Look)?.future.clone().ok_or_else(|| IdError::Stale(id))?;
         loop {
             future.advance(id, deadline)?;
             let object = self.try_get(id)?;
@@ -323,10 +350,10 @@ impl<T: Send + Sync + 'static> Registry<T> {
     }
 
     fn successor(&self, type_id: TypeId, after: Option<Id>) -> Option<(Id, Arc<T>)> {
-        let guard = pin();
-        self.entries.find_after(after.map(Id::to_raw), &guard, |node| {
-            let id = Id::from_raw(node.key);
-            if node.value.type_id == type_id { Some((id, node.value.object(id, &guard).ok()??)) } else { None }
+        let entries = self.entries.after(after.map_or(0, Id::to_raw), Intent::Look);
+        entries.filter(|entry| entry.type_id() == type_id).find_map(|entry| {
+            let id = Id::from_raw(entry.key());
+            Some((id, entry.object(id).ok()??))
         })
     }
 }

@@ -9,14 +9,21 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::{Arc, Weak};
 
-use super::sync::{AtomicUsize, Guard};
+use super::sync::{AtomicPtr, AtomicUsize};
 
 /// The closing thread has taken the strong reference. The bit is free, as an `Arc`'s data follows its counts.
 const TAKEN: usize = 1;
 
 pub(super) struct Slot<T> {
     word: AtomicUsize,
+    /// The weak references of replaced objects, which readers may still be using.
+    replaced: AtomicPtr<Replaced<T>>,
     owns: PhantomData<Arc<T>>,
+}
+
+struct Replaced<T> {
+    _weak: Weak<T>,
+    next: *mut Self,
 }
 
 /// What a reader found.
@@ -35,21 +42,23 @@ pub(super) enum Refusal {
 }
 
 impl<T> Slot<T> {
+    #[inline]
     pub(super) fn new(object: Option<Arc<T>>) -> Self {
         let word = object.map_or(0, |object| {
             let word = address(&object);
             surrender(Arc::downgrade(&object), object);
             word
         });
-        Self { word: AtomicUsize::new(word), owns: PhantomData }
+        Self { word: AtomicUsize::new(word), replaced: AtomicPtr::new(ptr::null_mut()), owns: PhantomData }
     }
 
-    pub(super) fn read(&self, _pinned: &Guard) -> Content<T> {
+    #[inline]
+    pub(super) fn read(&self) -> Content<T> {
         let word = self.word.load(Acquire) & !TAKEN;
         if word == 0 {
             return Content::Empty;
         }
-        // SAFETY: the slot's weak reference is released only after every thread pinned now has unpinned.
+        // SAFETY: the slot's weak reference is released only once no other thread is using the slot.
         let weak = ManuallyDrop::new(unsafe { Weak::from_raw(pointer::<T>(word)) });
         weak.upgrade().map_or(Content::Gone, Content::Object)
     }
@@ -60,14 +69,36 @@ impl<T> Slot<T> {
     }
 
     /// Puts a clone of `object` into a full slot, and returns what was there.
-    pub(super) fn replace(&self, object: &Arc<T>, guard: &Guard) -> Result<Arc<T>, Refusal> {
+    ///
+    /// # Safety
+    ///
+    /// `is_alone` may say so only if no other thread is using the slot, and later ones will see the change.
+    pub(super) unsafe fn replace(&self, object: &Arc<T>, is_alone: impl Fn() -> bool) -> Result<Arc<T>, Refusal> {
         let old = pointer::<T>(self.write(object, |word| word != 0)?);
-        // SAFETY: the exchange made both references of the old object ours. Readers may still use the weak one, so
-        // it waits for them; dropping it touches no `T`, and so is sound on any thread at any time.
+        // SAFETY: the exchange made both references of the old object ours, and a swap gives the list to one thread.
         unsafe {
-            guard.defer_unchecked(move || drop(Weak::from_raw(old)));
+            self.keep(Box::into_raw(Box::new(Replaced { _weak: Weak::from_raw(old), next: ptr::null_mut() })));
+            // Another thread may come between the look and the swap.
+            if is_alone() {
+                let list = self.replaced.swap(ptr::null_mut(), Acquire);
+                let is_unused = is_alone();
+                for each in entries(list) {
+                    if is_unused { drop(Box::from_raw(each)) } else { self.keep(each) }
+                }
+            }
             Ok(Arc::from_raw(old))
         }
+    }
+
+    /// # Safety
+    ///
+    /// `replaced` is a box, and in no list.
+    unsafe fn keep(&self, replaced: *mut Replaced<T>) {
+        let _ = self.replaced.fetch_update(Release, Relaxed, |next| {
+            // SAFETY: the caller's promise.
+            unsafe { (*replaced).next = next };
+            Some(replaced)
+        });
     }
 
     fn write(&self, object: &Arc<T>, accepts: impl Fn(usize) -> bool) -> Result<usize, Refusal> {
@@ -90,6 +121,15 @@ impl<T> Slot<T> {
         (word != 0 && word & TAKEN == 0).then(|| unsafe { Arc::from_raw(pointer(word)) })
     }
 
+    /// The strong reference of a slot that nobody else can reach.
+    #[inline]
+    pub(super) fn into_object(self) -> Option<Arc<T>> {
+        let word = self.word.load(Relaxed);
+        self.word.store(word | TAKEN, Relaxed);
+        // SAFETY: as for `take`.
+        (word != 0 && word & TAKEN == 0).then(|| unsafe { Arc::from_raw(pointer(word)) })
+    }
+
     /// Undoes [`Slot::take`].
     ///
     /// # Safety
@@ -102,7 +142,10 @@ impl<T> Slot<T> {
 }
 
 impl<T> Drop for Slot<T> {
+    #[inline]
     fn drop(&mut self) {
+        // SAFETY: the list is the slot's.
+        unsafe { entries(self.replaced.load(Relaxed)).for_each(|each| drop(Box::from_raw(each))) };
         let word = self.word.load(Relaxed);
         if word & !TAKEN == 0 {
             return;
@@ -116,6 +159,16 @@ impl<T> Drop for Slot<T> {
             }
         }
     }
+}
+
+/// The entries of a list. Each may be freed or moved once it has been given.
+///
+/// # Safety
+///
+/// The list is the caller's alone.
+unsafe fn entries<T>(mut first: *mut Replaced<T>) -> impl Iterator<Item = *mut Replaced<T>> {
+    // SAFETY: the caller's promise.
+    std::iter::from_fn(move || unsafe { first.as_ref() }.map(|entry| std::mem::replace(&mut first, entry.next)))
 }
 
 /// Hands a pair of references over to the slot that has their address.

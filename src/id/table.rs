@@ -1,183 +1,215 @@
-//! A split-ordered hash table (Shalev and Shavit) that chooses its own keys.
+//! A lock-free table that chooses its own keys, and so needs no hashing.
 //!
-//! All nodes are in one list, sorted by their hash with its bits reversed. Each bucket is then a stretch of the
-//! list, and doubling the table only adds heads between nodes: nothing moves, and the order never changes.
+//! A key is the number of a cell, and above that how many values the cell has held before. A thread pins a cell while it
+//! uses the value, and the last one to leave a removed value drops it.
 
-use std::marker::PhantomData;
-use std::ptr;
+use std::cell::UnsafeCell;
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use super::list::{self, Link, List, Node};
-use super::sync::{AtomicPtr, AtomicU8, AtomicU64, Guard};
+use super::arena::{Apart, Arena};
+use super::sync::{AtomicU32, AtomicU64};
 
-/// The top bit of a key becomes the bit of the order that tells nodes from heads.
-const MAX_KEY: u64 = u64::MAX >> 1;
+/// Keys are below two to the power of this. A cell that has run out of generations is not used again.
+pub(crate) const KEY_BITS: u32 = 56;
 
-const UNLINKED: u8 = 0;
-const LINKING: u8 = 1;
-const LINKED: u8 = 2;
+// A cell's state has the generation where a key has it, and these below.
+const GENERATION: u64 = 1 << 32;
+const LIVE: u64 = 1 << 31;
+/// The value may no longer be as it was inserted.
+const CHANGED: u64 = 1 << 30;
+const PINS: u64 = CHANGED - 1;
 
-/// Heads lie in the bucket array itself, which saves a cache miss on each lookup.
-struct Bucket {
-    head: Link,
-    state: AtomicU8,
+/// On a cache line of its own, which is all that a lookup needs of the table.
+#[repr(align(64))]
+struct Cell<V> {
+    state: AtomicU64,
+    /// Set while the cell is live or pinned.
+    value: UnsafeCell<MaybeUninit<V>>,
+    next_vacant: AtomicU32,
 }
 
-/// Keeps the counters that writers change away from what readers need.
-#[repr(align(128))]
-struct Counts {
-    inserted: AtomicU64,
-    removed: AtomicU64,
+// SAFETY: the value is shared by the threads that pin it, and written and dropped by any one thread while none does.
+unsafe impl<V: Send + Sync> Sync for Cell<V> {}
+
+impl<V> Default for Cell<V> {
+    fn default() -> Self {
+        Self { state: AtomicU64::new(0), value: UnsafeCell::new(MaybeUninit::uninit()), next_vacant: AtomicU32::new(0) }
+    }
+}
+
+impl<V> Drop for Cell<V> {
+    fn drop(&mut self) {
+        if self.state.load(Relaxed) & (LIVE | PINS) != 0 {
+            // SAFETY: the state says that there is a value.
+            unsafe { self.value.get_mut().assume_init_drop() };
+        }
+    }
+}
+
+/// What a thread may do with a value through its own atomics.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intent {
+    Look,
+    Change,
+}
+
+impl Intent {
+    fn flag(self) -> u64 {
+        if self == Self::Change { CHANGED } else { 0 }
+    }
 }
 
 pub(super) struct Table<V> {
-    /// The head of bucket zero, and of the whole list.
-    first: Link,
-    /// Segment `n` has buckets `2^n` to `2^(n+1) - 1`, and is allocated on first use.
-    segments: [AtomicPtr<Bucket>; 63],
-    /// A power of two.
-    buckets: AtomicU64,
-    counts: Counts,
-    owns: PhantomData<V>,
+    cells: Arena<Cell<V>>,
+    /// The number of the first vacant cell, or zero. Above it is a count of changes, which tells a cell that has left and
+    /// come back.
+    vacant: Apart<AtomicU64>,
 }
 
-/// A bijection that keeps consecutive keys in distinct, nearby buckets, and also spreads keys of a regular stride.
-#[inline]
-pub(super) fn hash(key: u64) -> u64 {
-    [3, 7, 13, 24].iter().fold(key, |hash, shift| hash ^ (hash >> shift))
+// The state is consistent between any two steps, so a panic leaves nothing half done.
+impl<V: std::panic::RefUnwindSafe> std::panic::RefUnwindSafe for Cell<V> {}
+
+fn generation(word: u64) -> u64 {
+    word & !(GENERATION - 1)
 }
 
-#[inline]
-fn order(hash: u64) -> u64 {
-    hash.reverse_bits() | 1
-}
-
-impl<V: Send + Sync + 'static> Table<V> {
+impl<V> Table<V> {
     pub(super) fn new() -> Self {
-        Self {
-            first: Link::new(0),
-            segments: std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())),
-            buckets: AtomicU64::new(1),
-            counts: Counts { inserted: AtomicU64::new(0), removed: AtomicU64::new(0) },
-            owns: PhantomData,
-        }
+        Self { cells: Arena::new(), vacant: Apart(AtomicU64::new(0)) }
+    }
+
+    /// The most values that it has held at once.
+    pub(super) fn capacity(&self) -> u32 {
+        self.cells.last()
+    }
+
+    /// Gives a key that has never been used, or `None` if there is none left. After [`Intent::Change`],
+    /// [`Self::take_unchanged`] will not give the value.
+    #[inline]
+    pub(super) fn insert(&self, value: V, intent: Intent) -> Option<u64> {
+        let (number, cell) = self.take_vacant().or_else(|| self.cells.issue())?;
+        let generation = cell.state.load(Relaxed);
+        // SAFETY: the cell is this thread's until the store below.
+        unsafe { (*cell.value.get()).write(value) };
+        cell.state.store(generation | LIVE | intent.flag(), Release);
+        Some(generation | u64::from(number))
     }
 
     #[inline]
-    pub(super) fn buckets(&self) -> u64 {
-        self.buckets.load(Relaxed)
-    }
-
-    /// Reserves a key that has never been used, and makes room for it. `None` if there is none left.
-    pub(super) fn new_key(&self) -> Option<u64> {
-        let key = self.counts.inserted.fetch_add(1, Relaxed) + 1;
-        let buckets = self.buckets();
-        if key.saturating_sub(self.counts.removed.load(Relaxed)) > buckets {
-            // Losing means that another thread has doubled it.
-            let _ = self.buckets.compare_exchange(buckets, buckets * 2, Relaxed, Relaxed);
-        }
-        (key <= MAX_KEY).then_some(key)
-    }
-
-    /// Adds `value` under a key from [`Table::new_key`].
-    pub(super) fn insert<'g>(&'g self, key: u64, value: V, guard: &'g Guard) -> &'g V {
-        let hash = hash(key);
-        &self.list(hash, guard).insert(order(hash), key, value).value
-    }
-
-    #[inline]
-    pub(super) fn get<'g>(&'g self, key: u64, guard: &'g Guard) -> Option<&'g V> {
-        let hash = hash(key);
-        self.list(hash, guard).find(order(hash)).filter(|node| node.key == key).map(|node| &node.value)
-    }
-
-    /// Removes the value of a key that was inserted. It is dropped later, on any thread.
-    pub(super) fn remove(&self, key: u64, guard: &Guard) {
-        let hash = hash(key);
-        if self.list(hash, guard).remove(order(hash)) {
-            self.counts.removed.fetch_add(1, Relaxed);
-        }
-    }
-
-    /// The first node that `pick` makes something of, after the place where `key` is or was.
-    pub(super) fn find_after<'g, R>(
-        &'g self,
-        key: Option<u64>,
-        guard: &'g Guard,
-        pick: impl FnMut(&'g Node<V>) -> Option<R>,
-    ) -> Option<R> {
-        let hash = key.map(hash);
-        self.list(hash.unwrap_or(0), guard).find_after(hash.map_or(0, order), pick)
-    }
-
-    #[inline]
-    fn list<'g>(&'g self, hash: u64, guard: &'g Guard) -> List<'g, V> {
-        self.bucket_list(hash & (self.buckets() - 1), guard)
-    }
-
-    #[inline]
-    fn bucket_list<'g>(&'g self, index: u64, guard: &'g Guard) -> List<'g, V> {
-        let head = match index.checked_ilog2() {
-            None => &self.first,
-            Some(segment) => {
-                let bucket = self.bucket(segment, index);
-                if bucket.state.load(Acquire) != LINKED {
-                    return self.link_bucket(bucket, index - (1 << segment), guard);
-                }
-                &bucket.head
-            }
+    pub(super) fn pin(&self, key: u64, intent: Intent) -> Option<Pinned<'_, V>> {
+        let cell = self.cells.get(key as u32)?;
+        let pin = |state| {
+            let is_there = state & !(CHANGED | PINS) == generation(key) | LIVE;
+            is_there.then_some((state | intent.flag()) + 1)
         };
-        // SAFETY: the head is linked into this table's list, which lives as long as the borrow of the table.
-        unsafe { List::new(head, guard) }
+        cell.state.fetch_update(Acquire, Relaxed, pin).ok().map(|_| Pinned { table: self, cell, key })
     }
 
-    /// Splits `bucket` off its parent. If another thread is at it, the parent's longer stretch serves meanwhile.
-    #[cold]
-    fn link_bucket<'g>(&'g self, bucket: &'g Bucket, parent: u64, guard: &'g Guard) -> List<'g, V> {
-        let list = self.bucket_list(parent, guard);
-        if bucket.state.compare_exchange(UNLINKED, LINKING, Relaxed, Relaxed).is_ok() {
-            // SAFETY: one thread wins the exchange, an index has no top bit, and segments last as long as the table.
-            unsafe { list.insert_head(&bucket.head) };
-            bucket.state.store(LINKED, Release);
-        }
-        list
+    /// Removes a value in one step, if no thread has it pinned and none has ever meant to change it.
+    #[inline]
+    pub(super) fn take_unchanged(&self, key: u64) -> Option<V> {
+        let cell = self.cells.get(key as u32)?;
+        cell.state.compare_exchange(generation(key) | LIVE, generation(key), Acquire, Relaxed).ok()?;
+        // SAFETY: the cell was live, and is now out of every other thread's reach.
+        Some(unsafe { self.vacate(cell, key) })
+    }
+
+    /// The values in the cells that follow that of `key`. Zero comes before all.
+    pub(super) fn after(&self, key: u64, intent: Intent) -> impl Iterator<Item = Pinned<'_, V>> {
+        (key as u32..self.capacity()).filter_map(move |before| {
+            let state = self.cells.get(before + 1)?.state.load(Relaxed);
+            self.pin(generation(state) | u64::from(before + 1), intent)
+        })
     }
 
     #[inline]
-    fn bucket(&self, segment: u32, index: u64) -> &Bucket {
-        let mut buckets = self.segments[segment as usize].load(Acquire);
-        if buckets.is_null() {
-            buckets = self.allocate(segment);
+    fn take_vacant(&self) -> Option<(u32, &Cell<V>)> {
+        let mut head = self.vacant.0.load(Acquire);
+        loop {
+            let cell = self.cells.get(head as u32)?;
+            let rest = generation(head).wrapping_add(GENERATION) | u64::from(cell.next_vacant.load(Relaxed));
+            match self.vacant.0.compare_exchange(head, rest, Acquire, Acquire) {
+                Ok(_) => return Some((head as u32, cell)),
+                Err(now) => head = now,
+            }
         }
-        // SAFETY: `segment` is the logarithm of `index`, so the offset is below the segment's length.
-        unsafe { &*buckets.add((index - (1 << segment)) as usize) }
     }
 
-    #[cold]
-    fn allocate(&self, segment: u32) -> *mut Bucket {
-        let bucket = |index: u64| Bucket { head: Link::new(index.reverse_bits()), state: AtomicU8::new(UNLINKED) };
-        let new = Box::into_raw((1 << segment..2 << segment).map(bucket).collect::<Box<[_]>>());
-        match self.segments[segment as usize].compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire) {
-            Ok(_) => new.cast(),
-            Err(winner) => {
-                // SAFETY: no other thread has seen it.
-                drop(unsafe { Box::from_raw(new) });
-                winner
-            }
+    /// # Safety
+    ///
+    /// The cell must hold the value of `key`, and be neither live nor pinned. Only one thread may call this for it.
+    #[inline]
+    unsafe fn vacate(&self, cell: &Cell<V>, key: u64) -> V {
+        // SAFETY: the caller's promise.
+        let value = unsafe { (*cell.value.get()).assume_init_read() };
+        let next = generation(key) + GENERATION;
+        cell.state.store(next, Relaxed);
+        if next < 1 << KEY_BITS {
+            let _ = self.vacant.0.fetch_update(Release, Relaxed, |head| {
+                cell.next_vacant.store(head as u32, Relaxed);
+                Some(generation(head) | u64::from(key as u32))
+            });
+        }
+        value
+    }
+}
+
+/// A value that stays in place, even if it is removed meanwhile.
+pub(super) struct Pinned<'t, V> {
+    table: &'t Table<V>,
+    cell: &'t Cell<V>,
+    key: u64,
+}
+
+impl<V> Pinned<'_, V> {
+    pub(super) fn key(&self) -> u64 {
+        self.key
+    }
+
+    /// If this is the only pin, later ones see all that this thread has done so far.
+    pub(super) fn is_alone(&self) -> bool {
+        self.cell.state.fetch_add(0, AcqRel) & PINS == 1
+    }
+
+    /// Makes the key stale. Only one thread may do so.
+    #[inline]
+    pub(super) fn remove(self) {
+        ManuallyDrop::new(self).leave(LIVE + 1);
+    }
+
+    #[inline]
+    fn leave(&self, amount: u64) {
+        if (self.cell.state.fetch_sub(amount, AcqRel) - amount) & (LIVE | PINS) == 0 {
+            // SAFETY: this was the last pin of a removed value.
+            drop(unsafe { self.table.vacate(self.cell, self.key) });
         }
     }
 }
 
-impl<V> Drop for Table<V> {
+impl<V> Deref for Pinned<'_, V> {
+    type Target = V;
+
+    #[inline]
+    fn deref(&self) -> &V {
+        // SAFETY: a pinned cell has a value.
+        unsafe { (*self.cell.value.get()).assume_init_ref() }
+    }
+}
+
+impl<V> Drop for Pinned<'_, V> {
+    #[inline]
     fn drop(&mut self) {
-        // SAFETY: nobody borrows the table any more, and the heads are still in place.
-        unsafe { list::free::<V>(&self.first) };
-        for (segment, buckets) in self.segments.iter().enumerate() {
-            let buckets = buckets.load(Relaxed);
-            if !buckets.is_null() {
-                // SAFETY: `allocate` made it from a box of this length.
-                drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(buckets, 1 << segment)) });
-            }
-        }
+        self.leave(1);
+    }
+}
+
+#[cfg(test)]
+impl<V> Table<V> {
+    /// Makes it seem that a vacant cell has held so many values.
+    #[allow(dead_code, reason = "the model checker's copy has no use for it")]
+    pub(super) fn age(&self, number: u32, values: u64) {
+        self.cells.get(number).unwrap().state.store(values * GENERATION, Relaxed);
     }
 }

@@ -108,7 +108,7 @@ pub enum IdError {
     /// The progress callback of a future ID failed.
     #[error("cannot make progress on future ID {0}")]
     Progress(Id, #[source] ProgressError),
-    /// The registry has issued all of its 2^63 - 1 IDs, or as many types.
+    /// The registry has issued nearly 2^56 IDs, or has 2^32 - 1 open at once, or has made as many types.
     #[error("no IDs are left")]
     Exhausted,
 }

@@ -28,6 +28,8 @@ pub(super) struct Handle {
     users: VirtualLock,
 }
 
+const _: () = assert!(crate::id::KEY_BITS + TAG_BITS < usize::BITS);
+
 /// A handle is its ID, then its context's tag, then a one. So it is odd, which no object's address is.
 fn pointer_of(id: Id, tag: usize) -> Ptr {
     std::ptr::without_provenance_mut(((id.to_raw() as usize) << TAG_BITS | tag) << 1 | 1)

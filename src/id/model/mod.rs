@@ -2,14 +2,14 @@
 #![expect(clippy::duplicate_mod, reason = "the second copy is the one under test")]
 #![expect(unreachable_pub, reason = "only the first copy is exported")]
 
+#[path = "../arena.rs"]
+mod arena;
 #[path = "../close.rs"]
 mod close;
 #[path = "../future.rs"]
 mod future;
 #[path = "../kernel.rs"]
 mod kernel;
-#[path = "../list.rs"]
-mod list;
 #[path = "../registry.rs"]
 mod registry;
 #[path = "../slot.rs"]
@@ -83,7 +83,6 @@ fn check(preemptions: usize, model: fn(&Arc<World>)) {
 
         let objects = std::mem::take(&mut *world.objects.lock().unwrap());
         drop(world);
-        sync::collect();
         assert!(objects.iter().all(|object| (Arc::strong_count(object), Arc::weak_count(object)) == (1, 0)));
     });
 }
@@ -231,5 +230,28 @@ fn waiter_wakes_when_a_future_is_closed_during_its_definition() {
         let (found, defined) = (waiter.join().unwrap(), producer.join().unwrap());
         assert!(defined || !found);
         assert_eq!(world.freed().len(), usize::from(defined));
+    });
+}
+
+#[test]
+fn reader_of_a_closing_id_never_gets_the_object_that_takes_its_cell() {
+    check(3, |world| {
+        let plain = world.registry.create_type(None).unwrap();
+        let id = world.registry.register(plain, world.object(1)).unwrap();
+        let reader = world.spawn(move |world| world.registry.get(id).ok().map(|number| *number));
+        world.close(id).unwrap();
+        let next = world.registry.register(plain, world.object(2)).unwrap();
+        assert!(matches!(reader.join().unwrap(), None | Some(1)));
+        assert!(next != id && world.registry.get(id).is_err());
+    });
+}
+
+#[test]
+fn new_reference_races_with_a_close_that_has_no_free_function() {
+    check(4, |world| {
+        let id = world.registry.register(world.registry.create_type(None).unwrap(), world.object(1)).unwrap();
+        let other = world.spawn(move |world| world.registry.inc_ref(id, RefKind::Internal).is_ok());
+        world.close(id).unwrap();
+        assert_eq!(other.join().unwrap(), world.registry.get(id).is_ok());
     });
 }

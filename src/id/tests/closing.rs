@@ -10,8 +10,11 @@ use crate::id::{Clear, FreeError, IdError, RefCounts, RefKind};
 fn object_is_released_before_the_close_returns_though_a_reader_is_pinned() {
     let fixture = Fixture::new();
     let object = Arc::new(1);
-    let register = || fixture.registry.register(fixture.numbers, Arc::clone(&object)).unwrap();
-    let _pinned = crossbeam_epoch::pin();
+    let register = || {
+        let id = fixture.registry.register(fixture.numbers, Arc::clone(&object)).unwrap();
+        std::mem::forget(fixture.registry.entry(id, crate::id::table::Intent::Look));
+        id
+    };
     on_another_thread(|| {
         fixture.close(register()).unwrap();
         fixture.registry.close_with(register(), |_| Ok::<_, IdError>(())).unwrap();
@@ -40,7 +43,6 @@ fn closing_id_is_read_only_to_its_thread_and_stale_to_others() {
     let fixture = Fixture::new();
     let (registry, id) = (&fixture.registry, fixture.register(7));
     let closed = registry.close_with(id, |number| {
-        assert!(!crossbeam_epoch::is_pinned());
         assert_eq!((&registry.get(id)?, fixture.listed()), (number, vec![7]));
         assert!(matches!(fixture.close(id), Err(IdError::Closing(_))));
         assert!(matches!(registry.remove(id), Err(IdError::Closing(_))));
@@ -128,7 +130,7 @@ fn ids_open_and_close_during_thread_teardown() {
     let worker = std::thread::spawn(|| {
         let fixture = Arc::clone(&late.0);
         LATE.set(Some(late));
-        // Sets up the epoch's thread-local, which is then destroyed before `LATE`.
+        // Sets up any thread-locals of the registry's, which are then destroyed before `LATE`.
         fixture.close(fixture.register(1)).unwrap();
     });
     worker.join().unwrap();

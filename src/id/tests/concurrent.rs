@@ -65,13 +65,9 @@ fn iteration_meets_each_lasting_id_once_while_the_table_grows_and_shrinks() {
 fn memory_is_reclaimed_while_ids_come_and_go() {
     let registry = Registry::new();
     let type_id = registry.create_type(None).unwrap();
-    // Each node that is not reclaimed yet has a weak reference to the object.
     let object = Arc::new(());
-    let cycle = || registry.remove(registry.register(type_id, Arc::clone(&object)).unwrap()).unwrap();
-    for _ in 0..200_000 {
-        cycle();
+    for _ in 0..1000 {
+        registry.remove(registry.register(type_id, Arc::clone(&object)).unwrap()).unwrap();
     }
-    // Another test's thread may be descheduled while it is pinned, which holds reclamation up for a while.
-    assert!((0..2_000_000).any(|_| cycle().is_some() && Arc::weak_count(&object) < 1000));
-    assert_eq!(registry.entries.buckets(), 1);
+    assert_eq!((Arc::weak_count(&object), registry.entries.capacity()), (0, 1));
 }

@@ -32,9 +32,7 @@ fn numbers_that_were_never_issued_are_stale() {
     let ids: Vec<_> = (0..100).map(|number| fixture.register(number)).collect();
     assert!(ids.iter().all(|&id| id.to_raw() != 0 && Id::from_raw(id.to_raw()) == id));
 
-    // This key's hash is the top bit alone, which the order leaves out.
-    let twin = (0..64).rev().fold(0, |key, bit| key ^ ((table::hash(key) ^ (1 << 63)) & (1 << bit)));
-    for raw in [0, 101, 1 << 63, u64::MAX, twin, twin ^ 1, twin ^ 0x32] {
+    for raw in [0, 101, 1 << 32, (1 << 32) + 1, (1 << 63) + 1, u32::MAX.into(), u64::MAX] {
         let id = Id::from_raw(raw);
         assert!(fixture.is_stale(id) && fixture.close(id).is_err() && fixture.registry.remove(id).is_err());
     }
@@ -42,15 +40,27 @@ fn numbers_that_were_never_issued_are_stale() {
 }
 
 #[test]
-fn survivors_at_a_regular_stride_spread_over_the_buckets() {
-    const BUCKETS: u64 = 4096;
-    for stride in (0..=24).map(|shift| 1 << shift).chain([3, 10, 129, 1000]) {
-        let mut lengths = vec![0; BUCKETS as usize];
-        for index in 0..BUCKETS {
-            lengths[(table::hash(1 + index * stride) % BUCKETS) as usize] += 1;
-        }
-        assert!(lengths.iter().all(|&length| length <= 16), "stride {stride}: {:?}", lengths.iter().max());
-    }
+fn a_cell_that_has_run_out_of_generations_is_left() {
+    let fixture = Fixture::new();
+    fixture.close(fixture.register(1)).unwrap();
+    fixture.registry.entries.age(1, (1 << (table::KEY_BITS - 32)) - 1);
+    let last = fixture.register(2);
+    fixture.close(last).unwrap();
+    let next = fixture.register(3);
+    assert!(last.to_raw() < 1 << table::KEY_BITS && next.to_raw() == 2 && fixture.is_stale(last));
+}
+
+#[test]
+fn replaced_objects_are_let_go_once_no_reader_is_left() {
+    let fixture = Fixture::new();
+    let (object, id) = (std::sync::Arc::new(1), fixture.register(0));
+    let substitute = || drop(fixture.registry.substitute(id, std::sync::Arc::clone(&object)).unwrap());
+    let reader = fixture.registry.entry(id, table::Intent::Look).unwrap();
+    (0..10).for_each(|_| substitute());
+    assert_eq!(std::sync::Arc::weak_count(&object), 10);
+    drop(reader);
+    substitute();
+    assert_eq!(std::sync::Arc::weak_count(&object), 1);
 }
 
 #[test]
