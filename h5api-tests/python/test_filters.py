@@ -31,12 +31,15 @@ H5PY = {
     "blosc-unshuffled": {**hdf5plugin.Blosc(shuffle=hdf5plugin.Blosc.NOSHUFFLE)},
     "blosc-bitshuffled": {**hdf5plugin.Blosc(shuffle=hdf5plugin.Blosc.BITSHUFFLE)},
     "blosc-level-0": {**hdf5plugin.Blosc(clevel=0)},
+    **{f"blosc2-{codec}": {**hdf5plugin.Blosc2(cname=codec)} for codec in BLOSC_CODECS},
+    "szip": {"compression": "szip"},
 }
 NETCDF4 = {
     "zlib": {"compression": "zlib", "shuffle": False},
     "fletcher32-shuffle-zlib": {"compression": "zlib", "shuffle": True, "fletcher32": True},
     "zstd": {"compression": "zstd"},
     "bzip2": {"compression": "bzip2"},
+    "szip": {"compression": "szip", "szip_coding": "nn", "szip_pixels_per_block": 32},
     "blosc-lz4": {"compression": "blosc_lz4"},
     "blosc-zstd-bitshuffled": {"compression": "blosc_zstd", "blosc_shuffle": 2},
 }
@@ -59,7 +62,7 @@ def allowed_growth(options):
     """How much larger than native's one dataset may be. Only deflate is done by another library than natively."""
     if options.get("compression") in ("gzip", "zlib") or options.get("complib") in ("zlib", "blosc:zlib"):
         return 1.15 if options.get("compression_opts", options.get("complevel", 4)) <= 3 else 1.05
-    return 1.05 if options == H5PY["blosc-zlib"] else 1.02
+    return 1.05 if options in (H5PY["blosc-zlib"], H5PY["blosc2-zlib"]) else 1.02
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -98,13 +101,38 @@ def test_noise_survives_in_both_directions(direct, tmp_path, options):
     assert ours.stat().st_size <= 1.02 * theirs.stat().st_size
 
 
-@pytest.mark.parametrize("options", [{**hdf5plugin.Blosc2()}, {"compression": "szip"}], ids=["blosc2", "szip"])
-def test_other_filters_go_native(direct, tmp_path, options):
-    path, data = tmp_path / "other.h5", measurements("i2")
+@pytest.mark.parametrize("codec", BLOSC_CODECS)
+def test_blosc2_arrays_of_pytables_pass_in_both_directions(direct, tmp_path, codec):
+    """PyTables reads these chunks from the file by itself, so our reading is seen through h5py."""
+    ours, theirs, data = tmp_path / "direct.h5", tmp_path / "native.h5", measurements("f4")
+    options, part = {"complib": f"blosc2:{codec}", "complevel": 5}, np.s_[100:290, 7:400]
+    libraries.write("tables", theirs, data, options)
+    _, written = direct.counted("tables", libraries.write, "tables", ours, data, options)
+    actual, read = direct.counted("h5py", libraries.read, "h5py", theirs)
+    assert_same_bits(actual, data)
+    assert_same_bits(libraries.read("tables", ours), data)
+    assert_same_bits(libraries.read("tables", ours, part), data[part])
+    assert written["direct_writes"] > 0 and (written["native_writes"], read["native_reads"]) == (0, 0), (written, read)
+    assert read["chunks_decoded"] == 6, read
+    assert ours.stat().st_size <= (1.05 if codec == "zlib" else 1.02) * theirs.stat().st_size
+
+
+def test_other_filters_go_native(direct, tmp_path):
+    path, data, options = tmp_path / "other.h5", measurements("i2"), {**hdf5plugin.FciDecomp()}
     _, written = direct.counted("h5py", libraries.write, "h5py", path, data, options)
     actual, read = direct.counted("h5py", libraries.read, "h5py", path)
     assert_same_bits(actual, data)
     assert (written["filter"], read["filter"]) == (1, 1)
+
+
+def test_zstd_below_level_1_is_written_as_the_hosts_filter_writes_it(direct, tmp_path):
+    ours, theirs, data = tmp_path / "direct.h5", tmp_path / "native.h5", measurements("f4")
+    options = {"compression": hdf5plugin.Zstd.filter_id, "compression_opts": (2**32 - 5,)}
+    libraries.write("h5py", theirs, data, options)
+    _, written = direct.counted("h5py", libraries.write, "h5py", ours, data, options)
+    actual, read = direct.counted("h5py", libraries.read, "h5py", ours)
+    assert_same_bits(actual, data)
+    assert (written["filter"], read["direct_reads"], ours.stat().st_size) == (1, 1, theirs.stat().st_size)
 
 
 def test_blosc_with_snappy_is_read_by_either_route(direct, tmp_path):

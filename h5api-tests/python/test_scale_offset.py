@@ -1,4 +1,4 @@
-"""The scale-offset filter, which the connector only decodes."""
+"""The scale-offset filter, with every number of bits and where it loses some."""
 
 import h5py
 import numpy as np

@@ -14,6 +14,7 @@ BLOCKED = {
     "shuffle-lz4-fletcher32": {"shuffle": True, "fletcher32": True, **hdf5plugin.LZ4(nbytes=30_001)},
     **{f"bitshuffle-{codec}": {**hdf5plugin.Bitshuffle(cname=codec)} for codec in ("lz4", "zstd")},
     **{f"blosc-{codec}": {**hdf5plugin.Blosc(cname=codec, clevel=3)} for codec in ("lz4", "zlib", "zstd")},
+    "blosc2-lz4": {**hdf5plugin.Blosc2(cname="lz4", clevel=3)},
 }
 STREAMS = {
     "gzip-1": {"compression": "gzip", "compression_opts": 1},

@@ -10,10 +10,10 @@
 
 use std::mem;
 
-use super::codec::{blosclz, lz4, snappy};
-use super::reader::{Reader, claim, whole_block};
+use super::codec::blosc::Compressor;
+use super::reader::{Reader, claim};
 use super::scratch::Buffer;
-use super::{Cause, Filter, NoHelpers, Team, Wanted, Workspace, blocks, deflate, transpose};
+use super::{Cause, Filter, Team, Wanted, Workspace, blocks, transpose};
 
 const FORMAT_VERSION: u8 = 2;
 const STREAM_VERSION: u8 = 1;
@@ -31,25 +31,14 @@ struct Blosc {
     compressor: Compressor,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Compressor {
-    BloscLz,
-    Lz4,
-    Lz4Hc,
-    Snappy,
-    Zlib,
-    Zstd,
-}
-
 pub(super) fn build(params: &[u32]) -> Option<Box<dyn Filter>> {
-    use Compressor::{BloscLz, Lz4, Lz4Hc, Snappy, Zlib, Zstd};
     let &[_, _, size @ 1..=0x7FFF_FFFF, _, ref options @ ..] = params else { return None };
     let option = |index: usize, default| options.get(index).copied().unwrap_or(default);
     Some(Box::new(Blosc {
         element_size: u8::try_from(size).unwrap_or(1),
         level: Some(option(0, 5)).filter(|&level| level <= 9)?,
         shuffle_flag: *[0, Header::BYTE_SHUFFLE, Header::BIT_SHUFFLE].get(option(1, 1) as usize)?,
-        compressor: *[BloscLz, Lz4, Lz4Hc, Snappy, Zlib, Zstd].get(option(2, 0) as usize)?,
+        compressor: Compressor::from_number(option(2, 0))?,
     }))
 }
 
@@ -123,7 +112,7 @@ impl Filter for Blosc {
         Ok(end)
     }
 
-    fn encode_verbatim(&self, src: &[u8], dst: &mut [u8]) -> Option<usize> {
+    fn lengthen(&self, src: &[u8], dst: &mut [u8], _: usize) -> Option<usize> {
         let (mut header, end) = (self.header(src.len()), Header::BYTES + src.len());
         header.flags |= Header::VERBATIM;
         dst.get_mut(Header::BYTES..end)?.copy_from_slice(src);
@@ -158,22 +147,12 @@ impl Blosc {
     fn header(&self, len: usize) -> Header {
         let size = usize::from(self.element_size);
         let splits = |bytes| self.compressor != Compressor::Zstd && can_split(bytes, size);
-        let kib_by_level = match self.compressor {
-            Compressor::BloscLz | Compressor::Lz4 | Compressor::Snappy => [8, 16, 32, 64, 128, 128, 256, 256, 256, 256],
-            Compressor::Lz4Hc | Compressor::Zlib | Compressor::Zstd => [16, 32, 64, 128, 256, 256, 512, 512, 512, 1024],
-        };
-        let mut block_bytes = if len < 32 << 10 { len } else { kib_by_level[self.level as usize] << 10 };
+        let mut block_bytes = self.compressor.block_bytes(self.level, len);
         if splits(block_bytes) {
             block_bytes = (block_bytes.min(256 << 10) * size).clamp(64 << 10, 1 << 20);
         }
         block_bytes = block_bytes.min(len) / size * size;
-        let format = match self.compressor {
-            Compressor::BloscLz => 0,
-            Compressor::Lz4 | Compressor::Lz4Hc => 1,
-            Compressor::Snappy => 2,
-            Compressor::Zlib => 3,
-            Compressor::Zstd => 4,
-        };
+        let format = self.compressor.format();
         let flags = self.shuffle_flag | if splits(block_bytes) { 0 } else { Header::UNSPLIT } | format << 5;
         Header { stream_version: STREAM_VERSION, flags, element_size: size, len, block_bytes }
     }
@@ -210,28 +189,15 @@ impl Blosc {
         header: &Header,
         work: &mut Workspace,
     ) -> Result<usize, Cause> {
-        let (level, limit) = (self.level.cast_signed(), allowed.min(stream.len()));
-        let outcome = match self.compressor {
-            Compressor::BloscLz => {
-                blosclz::compress(stream, &mut room[..limit], level, header.flags & Header::UNSPLIT == 0)
-            }
-            Compressor::Lz4 => lz4::compress(stream, &mut room[..limit], 10 - level),
-            Compressor::Lz4Hc => work.codecs.lz4_hard.compress(stream, &mut room[..limit], level),
-            Compressor::Snappy => unreachable!("`can_encode` rules it out"),
-            // libdeflate wants slack beyond what it will write.
-            Compressor::Zlib => deflate::compress(stream, None, room, self.level, &mut Team::new(work, &NoHelpers)),
-            Compressor::Zstd => {
-                work.codecs.zstd.compress(stream, &mut room[..limit], if level == 9 { 22 } else { 2 * level - 1 })
-            }
-        };
-        match outcome {
-            Ok(len) if len < stream.len() && len <= allowed => Ok(len),
-            Ok(_) | Err(Cause::Declined(_)) => {
-                room[..limit].get_mut(..stream.len()).ok_or(Cause::NO_GAIN)?.copy_from_slice(stream);
-                Ok(stream.len())
-            }
-            Err(cause) => Err(cause),
+        let is_split = header.flags & Header::UNSPLIT == 0;
+        if let Some(len) = self.compressor.compress(stream, (room, allowed), self.level, is_split, work)? {
+            return Ok(len);
         }
+        if stream.len() > allowed {
+            return Err(Cause::NO_GAIN);
+        }
+        room[..stream.len()].copy_from_slice(stream);
+        Ok(stream.len())
     }
 }
 
@@ -286,8 +252,7 @@ impl Header {
     }
 
     fn compressor(&self) -> Result<Compressor, Cause> {
-        use Compressor::{BloscLz, Lz4, Snappy, Zlib, Zstd};
-        let known = [BloscLz, Lz4, Snappy, Zlib, Zstd].get(usize::from(self.flags >> 5)).copied();
+        let known = Compressor::from_format(self.flags >> 5);
         known.filter(|_| self.stream_version == STREAM_VERSION).ok_or(Cause::Damaged("its compressor is unknown"))
     }
 
@@ -332,19 +297,7 @@ impl Header {
         let target = if matches!(shuffle, Shuffle::None) { &mut *block } else { work.block.room(len)? };
         for stream in target.chunks_exact_mut(stream_bytes) {
             let stored_len = streams.le32()?;
-            let stored = streams.bytes(stored_len)?;
-            if stored_len == stream_bytes {
-                stream.copy_from_slice(stored);
-                continue;
-            }
-            let outcome = match compressor {
-                Compressor::BloscLz => blosclz::decompress(stored, stream),
-                Compressor::Lz4 | Compressor::Lz4Hc => lz4::decompress(stored, stream),
-                Compressor::Snappy => snappy::decompress(stored, stream),
-                Compressor::Zlib => work.codecs.zlib.decompress(stored, stream),
-                Compressor::Zstd => work.codecs.zstd.decompress(stored, stream),
-            };
-            whole_block(outcome, stream_bytes)?;
+            compressor.decompress(streams.bytes(stored_len)?, stream, &mut work.codecs)?;
         }
         match shuffle {
             Shuffle::None => {}

@@ -54,5 +54,6 @@ pub(super) enum Cause {
 impl Cause {
     pub(super) const TRUNCATED: Self = Self::Damaged("it ends too early");
     pub(super) const NO_GAIN: Self = Self::Declined("it does not shrink");
+    pub(super) const WRONG_LENGTH: Self = Self::Declined("the parameters give it another length");
     pub(super) const TOO_LARGE: Self = Self::Declined("it is too large");
 }

@@ -24,7 +24,7 @@ impl Filter for Lzf {
         team.work.codecs.lzf.compress(src, dst)
     }
 
-    fn encode_verbatim(&self, src: &[u8], dst: &mut [u8]) -> Option<usize> {
+    fn lengthen(&self, src: &[u8], dst: &mut [u8], _: usize) -> Option<usize> {
         lzf::store(src, dst)
     }
 

@@ -11,6 +11,7 @@ mod codec;
 #[allow(unsafe_code)]
 mod transpose;
 
+mod bits;
 mod blocks;
 mod cuts;
 mod decoded;
@@ -23,13 +24,18 @@ mod wanted;
 
 mod bitshuffle;
 mod blosc;
+mod blosc2;
 mod bzip2;
 mod deflate;
 mod fletcher32;
+mod identity;
 mod lz4;
 mod lzf;
+mod nbit;
 mod scale_offset;
 mod shuffle;
+mod szip;
+mod zfp;
 mod zstd;
 
 #[cfg(test)]
@@ -51,13 +57,17 @@ const KINDS: &[Kind] = &[
     Kind { id: 1, name: "deflate", build: deflate::build },
     Kind { id: 2, name: "shuffle", build: shuffle::build },
     Kind { id: 3, name: "Fletcher32", build: fletcher32::build },
+    Kind { id: 4, name: "szip", build: szip::build },
+    Kind { id: 5, name: "n-bit", build: nbit::build },
     Kind { id: 6, name: "scale-offset", build: scale_offset::build },
     Kind { id: 307, name: "bzip2", build: bzip2::build },
     Kind { id: 32000, name: "LZF", build: lzf::build },
     Kind { id: 32001, name: "Blosc", build: blosc::build },
     Kind { id: 32004, name: "LZ4", build: lz4::build },
     Kind { id: 32008, name: "bitshuffle", build: bitshuffle::build },
+    Kind { id: 32013, name: "ZFP", build: zfp::build },
     Kind { id: 32015, name: "Zstandard", build: zstd::build },
+    Kind { id: 32026, name: "Blosc2", build: blosc2::build },
 ];
 
 struct Kind {
@@ -84,9 +94,9 @@ trait Filter: std::fmt::Debug + Send + Sync {
         self.encode(src, dst, team)
     }
 
-    /// Frames `src` without compressing it, to more than its own length and at most [`Self::max_encoded`]. Every filter
-    /// that declines input which does not shrink has such a form.
-    fn encode_verbatim(&self, _src: &[u8], _dst: &mut [u8]) -> Option<usize> {
+    /// Turns the `len` bytes that `src` was encoded to into a form that is longer than `src`, and at most
+    /// [`Self::max_encoded`]. Every filter that declines input which does not shrink has such a form.
+    fn lengthen(&self, _src: &[u8], _dst: &mut [u8], _len: usize) -> Option<usize> {
         None
     }
 
@@ -109,6 +119,11 @@ trait Filter: std::fmt::Debug + Send + Sync {
     /// Whether [`Self::encode`] can stand in for the real filter.
     fn can_encode(&self) -> bool {
         true
+    }
+
+    /// The length that the real filter takes its input to have, whatever it is given.
+    fn fixed_len(&self) -> Option<usize> {
+        None
     }
 
     /// Whether decoding can give other values than were encoded.

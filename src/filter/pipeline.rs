@@ -48,6 +48,11 @@ impl Stage {
         FilterError { filter: self.name, cause }
     }
 
+    /// Whether the filter may get more or fewer bytes than it reads, as it would behind a checksum or a compressor.
+    fn misreads_input(&self) -> bool {
+        self.filter.fixed_len().is_some_and(|len| len != self.max_decoded)
+    }
+
     /// Whether the contents of a chunk decide if this filter is skipped.
     fn may_be_skipped(&self) -> bool {
         self.optional && self.filter.must_shrink()
@@ -63,7 +68,7 @@ impl Stage {
         if !self.may_be_skipped() || is_distinct(&len) {
             return Ok(len);
         }
-        self.filter.encode_verbatim(src, dst).filter(is_distinct).ok_or(Cause::NO_GAIN)
+        self.filter.lengthen(src, dst, len).filter(is_distinct).ok_or(Cause::NO_GAIN)
     }
 }
 
@@ -95,11 +100,12 @@ impl Pipeline {
 
     /// Whether [`Self::encode`] can stand in for the real filters.
     pub(crate) fn can_encode(&self) -> bool {
-        self.stages.iter().all(|stage| stage.filter.can_encode())
+        self.stages.iter().all(|stage| stage.filter.can_encode() && !stage.misreads_input())
     }
 
+    /// Whether decoding what was encoded can give other bytes.
     pub(crate) fn is_lossy(&self) -> bool {
-        self.stages.iter().any(|stage| stage.filter.is_lossy())
+        self.stages.iter().any(|stage| stage.filter.is_lossy() || stage.misreads_input())
     }
 
     /// Whether a stage uses a compressor that a build of the real filter may lack, so that a host can have every

@@ -17,8 +17,8 @@ pub(crate) struct Scratch {
 impl Scratch {
     /// Frees each buffer and context that is larger than `max_bytes`.
     pub(crate) fn trim(&mut self, max_bytes: usize) {
-        let Workspace { block, planes, codecs } = &mut self.work;
-        for buffer in self.stages.iter_mut().chain([block, planes]) {
+        let Workspace { block, planes, gathered, codecs } = &mut self.work;
+        for buffer in self.stages.iter_mut().chain([block, planes, gathered]) {
             buffer.trim(max_bytes);
         }
         codecs.trim(max_bytes);
@@ -32,6 +32,8 @@ pub(super) struct Workspace {
     pub(super) block: Buffer,
     /// One block, between its byte and its bit transposition.
     pub(super) planes: Buffer,
+    /// One block, in its own order, whose bytes lie apart in the chunk.
+    pub(super) gathered: Buffer,
     pub(super) codecs: Codecs,
 }
 

@@ -20,8 +20,8 @@ struct Zstd {
 
 #[expect(clippy::unnecessary_wraps, reason = "all filters are built through one signature")]
 pub(super) fn build(params: &[u32]) -> Option<Box<dyn Filter>> {
-    // The library takes 0 for its default, and clamps the rest to its range.
-    Some(Box::new(Zstd { level: params.first().map_or(0, |level| level.cast_signed()) }))
+    // The library clamps high levels to its range.
+    Some(Box::new(Zstd { level: params.first().map_or(zstd_safe::CLEVEL_DEFAULT, |level| level.cast_signed()) }))
 }
 
 impl Filter for Zstd {
@@ -43,6 +43,11 @@ impl Filter for Zstd {
             return Ok(len);
         }
         team.work.codecs.zstd.compress(src, dst, self.level)
+    }
+
+    fn can_encode(&self) -> bool {
+        // Some versions of the real filter raise lower levels to 1, others pass them on, and the parameters do not tell.
+        self.level >= 1
     }
 }
 

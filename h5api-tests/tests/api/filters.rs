@@ -293,9 +293,18 @@ fn other_filters_go_native() {
     };
     h5!(H5Zregister((&raw const class).cast()));
     let (route, access) = (Route::Native("filter"), Access::direct());
-    for spec in [table(&[Shuffle, Other(INVERT), Deflate(1)]), table(&[Other(H5Z_FILTER_NBIT)])] {
-        assert_reads_match_by(route, &access, &sandbox.file_with(&spec), &transfers());
-        sandbox.assert_write_matches_by(route, &access, &spec, Before::Populated, &transfers()[1]);
+    let spec = table(&[Shuffle, Other(INVERT), Deflate(1)]);
+    assert_reads_match_by(route, &access, &sandbox.file_with(&spec), &transfers());
+    sandbox.assert_write_matches_by(route, &access, &spec, Before::Populated, &transfers()[1]);
+}
+
+#[test]
+fn n_bit_and_scale_offset_go_direct_where_they_lose_nothing() {
+    let sandbox = Sandbox::new();
+    let scaled = table(&[]).adjusted(|dcpl| _ = h5!(H5Pset_scaleoffset(dcpl, H5Z_SO_scale_type_t::H5Z_SO_INT, 0)));
+    for spec in [table(&[Other(H5Z_FILTER_NBIT)]), table(&[Other(H5Z_FILTER_NBIT), Deflate(1)]), scaled] {
+        sandbox.assert_reads_match(&spec, &transfers());
+        sandbox.assert_writes_match(&spec, &transfers());
     }
 }
 

@@ -1,5 +1,7 @@
 //! Safe faces of the compressors. Each works from one slice to another and returns the length that it wrote.
 
+pub(super) mod aec;
+pub(super) mod blosc;
 pub(super) mod blosclz;
 pub(super) mod bzip2;
 pub(super) mod lz4;

@@ -29,9 +29,10 @@ fn chunk_is_never_as_long_as_with_its_filters_skipped() {
         (vec![sum.clone(), lzf.clone(), sum.clone()], LEN + 8),
         (vec![blosc(1), lzf.clone()], LEN),
         (vec![lzf.clone(), sum, blosc(1)], LEN + 4),
+        (vec![optional(SZIP, &[169, 32, 8, 448])], LEN),
     ] {
         let pipeline = Pipeline::new(&specs, LEN).unwrap();
-        let skippable = specs.iter().enumerate().filter(|(_, spec)| [LZF, BLOSC].contains(&spec.id));
+        let skippable = specs.iter().enumerate().filter(|(_, spec)| [SZIP, LZF, BLOSC].contains(&spec.id));
         let all_skipped: u32 = skippable.map(|(index, _)| 1 << index).sum();
         let mut longer = 0;
         for _ in 0..2000 {

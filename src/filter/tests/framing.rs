@@ -18,6 +18,18 @@ fn unknown_filters_and_odd_parameters_are_unsupported() {
         optional(BLOSC, &[2, 2, 4, 8, 10]),
         optional(BLOSC, &[2, 2, 4, 8, 5, 3]),
         optional(BLOSC, &[2, 2, 4, 8, 5, 1, 6]),
+        optional(SZIP, &[169, 7, 8, 64]),
+        optional(SZIP, &[169, 8, 28, 64]),
+        optional(SZIP, &[169, 8, 8, 0]),
+        optional(SZIP, &[169, 6, 8, 4096]),
+        optional(N_BIT, &[8, 0, 2, 1, 4, 0, 30, 3]),
+        // A member after an array of arrays.
+        optional(N_BIT, &[22, 0, 4, 3, 2, 2, 0, 2, 1, 2, 1, 1, 1, 0, 4, 0, 1, 1, 1, 0, 4, 0]),
+        optional(BLOSC2, &[1, 0, 4, 8, 5, 3, 1]),
+        optional(BLOSC2, &[1, 0, 4, 8, 5, 1, 3]),
+        optional(BLOSC2, &[1, 0, 4, 8, 5, 1, 1, 2, 2]),
+        optional(BLOSC2, &[1, 0, 4, 8, 5, 1, 1, 2, 2, 2]),
+        optional(ZFP, &[0x1010_5111, 0x7a66_7005, 0, 0]),
         optional(BITSHUFFLE, &[0, 4]),
         optional(BITSHUFFLE, &[0, 4, 4, 12]),
         optional(BITSHUFFLE, &[0, 4, 4, 0, 1]),
@@ -26,6 +38,13 @@ fn unknown_filters_and_odd_parameters_are_unsupported() {
         assert!(matches!(Pipeline::new(std::slice::from_ref(&spec), 8), Err(Unsupported::Parameters(_))), "{spec:?}");
     }
     assert!(!Pipeline::new(&[optional(BITSHUFFLE, &[0, 4, 4, 0, 3])], 8).unwrap().can_encode());
+}
+
+#[test]
+fn zstd_levels_that_versions_of_the_filter_disagree_on_are_left_to_it() {
+    let can_encode = |params: &[u32]| Pipeline::new(&[optional(ZSTD, params)], 8).unwrap().can_encode();
+    assert_eq!([-5, 0, 1, 99].map(|level| can_encode(&[i32::cast_unsigned(level)])), [false, false, true, true]);
+    assert!(can_encode(&[]));
 }
 
 #[test]

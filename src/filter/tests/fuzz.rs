@@ -41,6 +41,13 @@ fn mutate(rng: &mut Rng, bytes: &mut Vec<u8>, len: usize) {
 
 fn random_case(rng: &mut Rng) -> (Vec<FilterSpec>, Vec<u8>) {
     let size = rng.choice([1, 2, 3, 4, 8, 16]).unwrap();
+    if rng.u8(..12) == 0 {
+        let rank = rng.u32(2..5);
+        let shape: Vec<_> = (0..rank).map(|_| rng.u32(1..[90, 24, 12][rank as usize - 2])).collect();
+        let (len, compressor) = (size * shape.iter().product::<u32>(), rng.choice([0, 1, 2, 4, 5]).unwrap());
+        let params = [&[1, 4096, size, len, rng.u32(..4), rng.u32(..3), compressor, rank], &shape[..]].concat();
+        return (vec![optional(BLOSC2, &params)], compressible(rng, len as usize));
+    }
     let filters = every_filter(size);
     let specs = (0..rng.choice([1, 1, 2, 3]).unwrap()).map(|_| rng.choice(&filters).unwrap().clone()).collect();
     let most = match rng.u8(..32) {
@@ -81,12 +88,13 @@ fn decode_anything(
         assert!(ranges.iter().all(|range| out[range.clone()] == whole[range.clone()]), "{pipeline:?} in {ranges:?}");
     }
 
-    let mut buffers = scratch.stages.iter().chain([&scratch.work.block, &scratch.work.planes]);
+    let mut buffers = scratch.stages.iter().chain([&scratch.work.block, &scratch.work.planes, &scratch.work.gathered]);
     assert!(buffers.all(|buffer| buffer.bytes().len() <= pipeline.max_stored_bytes()));
 }
 
 fn free_buffers(scratch: &mut Scratch) {
-    for buffer in scratch.stages.iter_mut().chain([&mut scratch.work.block, &mut scratch.work.planes]) {
+    let work = &mut scratch.work;
+    for buffer in scratch.stages.iter_mut().chain([&mut work.block, &mut work.planes, &mut work.gathered]) {
         buffer.trim(0);
     }
 }
@@ -158,6 +166,33 @@ fn any_scale_offset_chunk_is_decoded_or_refused() {
         for _ in 0..4 {
             decode_anything(rng, &pipeline, &stored, DecodeOptions { mask: 0, verify_checksums: true }, scratch, len);
             mutate(rng, &mut stored, len);
+        }
+    });
+}
+
+#[test]
+fn mutated_chunks_and_parameters_of_the_real_filters_are_decoded_or_refused() {
+    let records = recorded::records();
+    for_each_round(|rng, scratch| {
+        let id = rng.choice([SZIP, N_BIT, SCALE_OFFSET, ZFP, BLOSC2]).unwrap();
+        let record = rng.choice(records.iter().filter(|record| record.spec.id == id).collect::<Vec<_>>()).unwrap();
+        let (mut spec, mut stored, len) = (record.spec.clone(), record.stored.clone(), record.written.len());
+        if rng.bool() {
+            let at = rng.usize(..spec.params.len());
+            spec.params[at] = if rng.bool() { edgy(rng, len) } else { spec.params[at] ^ 1 << rng.u8(..32) };
+        }
+        let Ok(pipeline) = Pipeline::new(&[spec], len) else { return };
+        let options = DecodeOptions { mask: 0, verify_checksums: true };
+        free_buffers(scratch);
+        for _ in 0..4 {
+            decode_anything(rng, &pipeline, &stored, options, scratch, len);
+            mutate(rng, &mut stored, len);
+        }
+        if pipeline.can_encode() {
+            let plain = noise(rng, len);
+            let mask = pipeline.encode(&plain, scratch, &NoHelpers, &mut stored).unwrap();
+            let read = decode_both_ways(&pipeline, &stored, DecodeOptions { mask, ..options }, scratch, len).unwrap();
+            assert!(pipeline.is_lossy() || read == plain, "{pipeline:?}");
         }
     });
 }

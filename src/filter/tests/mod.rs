@@ -3,6 +3,7 @@
 mod encoding;
 mod framing;
 mod fuzz;
+mod recorded;
 mod round_trip;
 mod samples;
 mod sizes;
@@ -18,13 +19,17 @@ use super::{Cause, DecodeOptions, FilterError, FilterSpec, Helpers, NoHelpers, P
 const DEFLATE: u32 = 1;
 const SHUFFLE: u32 = 2;
 const FLETCHER32: u32 = 3;
+const SZIP: u32 = 4;
+const N_BIT: u32 = 5;
 const SCALE_OFFSET: u32 = 6;
 const BZIP2: u32 = 307;
 const LZF: u32 = 32000;
 const BLOSC: u32 = 32001;
 const LZ4: u32 = 32004;
 const BITSHUFFLE: u32 = 32008;
+const ZFP: u32 = 32013;
 const ZSTD: u32 = 32015;
+const BLOSC2: u32 = 32026;
 
 /// Lends new threads, and lets them do all the work, so that their count of tasks is certain.
 struct Threads {
@@ -80,6 +85,9 @@ fn every_filter(size: u32) -> Vec<FilterSpec> {
         optional(BITSHUFFLE, &[0, 4, size, 64, 2]),
         optional(BITSHUFFLE, &[0, 4, size, 0, 3, 1]),
         optional(ZSTD, &[3]),
+        optional(SZIP, &[169, 16, if matches!(size, 2 | 4 | 8) { 8 * size } else { 8 }, 1000]),
+        optional(BLOSC2, &[1, 0, size, u32::MAX, 1, 1, 1]),
+        optional(BLOSC2, &[1, 5000, size, u32::MAX, 3, 2, 5]),
     ];
     specs.extend(
         [0, 1, 2, 4, 5].map(|compressor| optional(BLOSC, &[2, 2, size, 0, 1 + compressor, compressor % 3, compressor])),

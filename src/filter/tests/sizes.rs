@@ -79,7 +79,7 @@ fn zstd_in_pieces_is_never_much_larger_than_in_one() {
     const LEN: usize = 2_200_000;
     let samples = samples(&mut Rng::with_seed(1), LEN);
     let (mut total, mut real_total) = (0, 0);
-    for (level, (sample, before)) in [1, 3, -2].into_iter().cycle().zip(datasets(&samples)) {
+    for (level, (sample, before)) in [1, 3, 2].into_iter().cycle().zip(datasets(&samples)) {
         let real_len = |src: &[u8]| zstd_safe::compress(&mut vec![0; 2 * LEN][..], src, level).unwrap();
         let (ours, theirs) = sizes(sample, LEN, (&before, optional(ZSTD, &[level.cast_unsigned()])), real_len);
         assert!(ours * 100 <= theirs * 105, "{} after {before:?} at {level}: {ours} against {theirs}", sample.name);

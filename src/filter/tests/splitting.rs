@@ -121,7 +121,7 @@ fn zstd_in_pieces_is_one_frame_with_its_content_size() {
     for block in like_a_dictionary.chunks_mut(4096) {
         block[..4].copy_from_slice(&zstd_sys::ZSTD_MAGIC_DICTIONARY.to_le_bytes());
     }
-    for (level, plain) in [(1, &records), (3, &like_a_dictionary), (-5, &like_a_dictionary), (5, &records)] {
+    for (level, plain) in [(1, &records), (3, &like_a_dictionary), (2, &like_a_dictionary), (5, &records)] {
         let specs = [optional(ZSTD, &[i32::cast_unsigned(level)])];
         assert!(shared_round_trip(&specs, plain).0 >= 3, "level {level}");
         let (stored, _) = encode(&specs, plain).unwrap();

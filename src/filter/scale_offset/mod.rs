@@ -1,8 +1,11 @@
-//! Scale-offset (filter 6), for reading. A chunk is a header with its least value, and then each element's distance
-//! from that in as few bits as the largest needs, the highest bit first. Floats are first scaled by a power of ten.
+//! Scale-offset (filter 6). A chunk is a header with its least value, and then each element's distance from that in
+//! as few bits as the largest needs, the highest bit first. Floats are first scaled by a power of ten.
+
+mod encode;
 
 use std::hint::black_box;
 
+use super::identity::Identity;
 use super::reader::{Reader, claim};
 use super::{Cause, Filter, Team, Wanted};
 use crate::convert::DefaultMode;
@@ -13,7 +16,10 @@ const HEADER_BYTES: usize = 21;
 struct ScaleOffset {
     elements: usize,
     size: usize,
+    is_signed: bool,
     is_big_endian: bool,
+    /// The bits that integers keep, unless each chunk takes as many as it needs.
+    fixed_bits: Option<u32>,
     /// The decimal digits that floats keep. `None` for integers.
     digits: Option<i32>,
     /// The bits of the value that a distance of all ones stands for.
@@ -23,19 +29,32 @@ struct ScaleOffset {
 pub(super) fn build(params: &[u32]) -> Option<Box<dyn Filter>> {
     const DECIMAL: u32 = 0;
     const INTEGRAL: u32 = 2;
-    let &[method, factor, elements, class, size, 0 | 1, order @ (0 | 1), has_fill, low, high, ..] = params else {
+    let &[method, factor, elements, class, size, sign @ (0 | 1), order @ (0 | 1), has_fill, low, high, ..] = params
+    else {
         return None;
     };
-    let digits = match (class, method, size) {
-        // An integer that is to keep all its bits is stored without a header.
-        (0, INTEGRAL, 1 | 2 | 4 | 8) if factor.cast_signed() < 8 * size.cast_signed() => None,
-        (1, DECIMAL, 4 | 8) => Some(factor.cast_signed()),
+    let factor = factor.cast_signed();
+    let (digits, fixed_bits) = match (class, method, size) {
+        (0, INTEGRAL, 1 | 2 | 4 | 8) if factor <= 8 * size.cast_signed() => {
+            (None, (factor > 0).then_some(factor.cast_unsigned()))
+        }
+        (1, DECIMAL, 4 | 8) => (Some(factor), None),
         _ => return None,
     };
-    let fill = (has_fill == 1).then_some(u64::from(high) << 32 | u64::from(low));
-    let filter =
-        ScaleOffset { elements: elements as usize, size: size as usize, is_big_endian: order == 1, digits, fill };
-    (params.len() == 20 && cfg!(target_endian = "little")).then(|| Box::new(filter) as _)
+    let filter: Box<dyn Filter> = if fixed_bits == Some(8 * size) {
+        Box::new(Identity)
+    } else {
+        Box::new(ScaleOffset {
+            elements: elements as usize,
+            size: size as usize,
+            is_signed: sign == 1,
+            is_big_endian: order == 1,
+            fixed_bits,
+            digits,
+            fill: (has_fill == 1).then_some(u64::from(high) << 32 | u64::from(low)),
+        })
+    };
+    (params.len() == 20 && cfg!(target_endian = "little")).then_some(filter)
 }
 
 impl Filter for ScaleOffset {
@@ -78,16 +97,31 @@ impl Filter for ScaleOffset {
         Ok(dst.len())
     }
 
-    fn encode(&self, _: &[u8], _: &mut [u8], _: &mut Team<'_>) -> Result<usize, Cause> {
-        Err(Cause::Declined("that is left to HDF5"))
+    fn encode(&self, src: &[u8], dst: &mut [u8], _: &mut Team<'_>) -> Result<usize, Cause> {
+        if self.fixed_len() != Some(src.len()) {
+            return Err(Cause::WRONG_LENGTH);
+        }
+        Ok(match (self.digits, self.size) {
+            (Some(digits), 4) => self.encode_floats::<4>(src, dst, digits),
+            (Some(digits), _) => self.encode_floats::<8>(src, dst, digits),
+            (None, 1) => self.encode_integers::<1>(src, dst),
+            (None, 2) => self.encode_integers::<2>(src, dst),
+            (None, 4) => self.encode_integers::<4>(src, dst),
+            (None, _) => self.encode_integers::<8>(src, dst),
+        })
     }
 
     fn can_encode(&self) -> bool {
-        false
+        // Elsewhere, HDF5's values depend on whether its compiler has fused a multiplication with a subtraction.
+        self.digits.is_none() || cfg!(target_arch = "x86_64")
+    }
+
+    fn fixed_len(&self) -> Option<usize> {
+        Some(self.elements * self.size)
     }
 
     fn is_lossy(&self) -> bool {
-        true
+        self.digits.is_some() || self.fixed_bits.is_some()
     }
 }
 
