@@ -111,7 +111,9 @@ impl Filter for Blosc2 {
         }
         let (frame, header) = self.plan(src.len());
         let start = frame.header_bytes();
-        let is_zeros = src.chunks(256).all(|part| part.iter().fold(0, |all, byte| all | byte) == 0);
+        // The real filter restores a chunk that is left out only if that is whole elements.
+        let is_zeros = src.len().is_multiple_of(self.element_size)
+            && src.chunks(256).all(|part| part.iter().fold(0, |all, byte| all | byte) == 0);
         let len =
             if is_zeros { 0 } else { self.encode_chunk(src, frame.tiling.as_ref(), header, &mut dst[start..], team)? };
         Ok(frame.write(self.level, self.compressor, header.shuffle, len, dst))

@@ -72,6 +72,17 @@ fn bitshuffle_is_skipped_when_its_input_ends_inside_an_element() {
 }
 
 #[test]
+fn blosc2_leaves_out_zeros_only_if_they_are_whole_elements() {
+    let specs = [optional(BLOSC2, &[1, 0, 8, 8000, 5, 1, 1])];
+    let [whole, ragged] = [8000, 8004].map(|len| {
+        let (stored, _) = encode(&specs, &vec![0; len]).unwrap();
+        assert_eq!(decode(&specs, &stored, len), Ok(vec![0; len]));
+        stored.len()
+    });
+    assert!(whole == 172 && ragged > whole);
+}
+
+#[test]
 fn encoding_does_not_depend_on_earlier_chunks() {
     let (rng, scratch) = (&mut Rng::with_seed(4), &mut Scratch::default());
     for spec in every_filter(4) {
