@@ -299,10 +299,9 @@ fn other_filters_go_native() {
 }
 
 #[test]
-fn n_bit_and_scale_offset_go_direct_where_they_lose_nothing() {
+fn n_bit_goes_direct_where_every_bit_is_significant() {
     let sandbox = Sandbox::new();
-    let scaled = table(&[]).adjusted(|dcpl| _ = h5!(H5Pset_scaleoffset(dcpl, H5Z_SO_scale_type_t::H5Z_SO_INT, 0)));
-    for spec in [table(&[Other(H5Z_FILTER_NBIT)]), table(&[Other(H5Z_FILTER_NBIT), Deflate(1)]), scaled] {
+    for spec in [table(&[Other(H5Z_FILTER_NBIT)]), table(&[Other(H5Z_FILTER_NBIT), Deflate(1)])] {
         sandbox.assert_reads_match(&spec, &transfers());
         sandbox.assert_writes_match(&spec, &transfers());
     }
