@@ -29,9 +29,10 @@ fn chunk_is_never_as_long_as_with_its_filters_skipped() {
         (vec![sum.clone(), lzf.clone(), sum.clone()], LEN + 8),
         (vec![blosc(1), lzf.clone()], LEN),
         (vec![lzf.clone(), sum, blosc(1)], LEN + 4),
+        (vec![optional(SZIP, &[169, 32, 8, 448])], LEN),
     ] {
         let pipeline = Pipeline::new(&specs, LEN).unwrap();
-        let skippable = specs.iter().enumerate().filter(|(_, spec)| [LZF, BLOSC].contains(&spec.id));
+        let skippable = specs.iter().enumerate().filter(|(_, spec)| [SZIP, LZF, BLOSC].contains(&spec.id));
         let all_skipped: u32 = skippable.map(|(index, _)| 1 << index).sum();
         let mut longer = 0;
         for _ in 0..2000 {
@@ -68,6 +69,17 @@ fn lzf_may_grow_into_the_buffer_that_deflate_left() {
 fn bitshuffle_is_skipped_when_its_input_ends_inside_an_element() {
     let specs = [mandatory(FLETCHER32, &[]), optional(BITSHUFFLE, &[0, 4, 8])];
     assert_eq!(encode(&specs, &[7; 64]).unwrap().1, 0b10);
+}
+
+#[test]
+fn blosc2_leaves_out_zeros_only_if_they_are_whole_elements() {
+    let specs = [optional(BLOSC2, &[1, 0, 8, 8000, 5, 1, 1])];
+    let [whole, ragged] = [8000, 8004].map(|len| {
+        let (stored, _) = encode(&specs, &vec![0; len]).unwrap();
+        assert_eq!(decode(&specs, &stored, len), Ok(vec![0; len]));
+        stored.len()
+    });
+    assert!(whole == 172 && ragged > whole);
 }
 
 #[test]
