@@ -16,6 +16,12 @@
 #define H5VL_BYPASS_NAME  "bypass"
 #define H5VL_BYPASS_VALUE 518
 
+/* The release that this header belongs to. The statistics give that of the loaded library, as "bypass_version". */
+#define H5VL_BYPASS_VERSION_MAJOR  0
+#define H5VL_BYPASS_VERSION_MINOR  1
+#define H5VL_BYPASS_VERSION_PATCH  0
+#define H5VL_BYPASS_VERSION_STRING "0.1.0"
+
 /* The info for H5Pset_vol. NULL in its place means the native connector. */
 typedef struct H5VL_bypass_info_t {
     hid_t under_vol_id;   /* The connector beneath this one. Only the native one allows direct I/O. */

@@ -67,6 +67,11 @@ struct Kind {
     build: fn(&[u32]) -> Option<Box<dyn Filter>>,
 }
 
+/// The numbers under which HDF5 knows the filters that we implement.
+pub(crate) fn ids() -> impl Iterator<Item = u32> {
+    KINDS.iter().map(|kind| kind.id)
+}
+
 /// One filter with its parameters.
 trait Filter: std::fmt::Debug + Send + Sync {
     /// A generous bound on what any writer makes of `len` bytes.

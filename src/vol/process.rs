@@ -11,6 +11,7 @@ use super::connector::Connector;
 use crate::host::{Host, Unsupported};
 use crate::io::{address_space, fork, interposer, lock, pool};
 use crate::settings::{Choices, ProcessSettings};
+use crate::statistics::report;
 use crate::transfer::cache;
 
 static STATISTICS_FILE: Mutex<Option<PathBuf>> = Mutex::new(None);
@@ -18,7 +19,11 @@ static STATISTICS_FILE: Mutex<Option<PathBuf>> = Mutex::new(None);
 /// Called when a program chooses the connector. Until then the plugin leaves the process alone.
 pub(super) fn adopt(connector: &Connector, settings: ProcessSettings) {
     static HANDLERS: Once = Once::new();
-    HANDLERS.call_once(install_handlers);
+    HANDLERS.call_once(|| {
+        install_handlers();
+        report::start();
+    });
+    connector.statistics.note_loaded();
     interposer::detect();
     connector.is_chosen.store(true, Relaxed);
     limit_cache(settings.cache_bytes);
@@ -40,15 +45,18 @@ fn limit_cache(chosen: Option<usize>) {
     }
 }
 
-/// Says why a host goes on without the connector, if a log was asked for.
+/// Says why a host goes on without the connector, if a log or a report was asked for.
 pub(super) fn log_refusal(why: &Unsupported) {
     static LAST: Mutex<String> = Mutex::new(String::new());
+    let why = why.to_string();
+    // HDF5 asks again in every search for a plugin.
+    if !LAST.try_lock().is_ok_and(|mut last| std::mem::replace(&mut *last, why.clone()) != why) {
+        return;
+    }
+    report::note_refusal(&why);
     if let Ok((_, ProcessSettings { log: Some(filter), .. })) = Choices::default().resolve() {
         crate::log::start(filter);
-        // HDF5 asks again in every search for a plugin.
-        if LAST.try_lock().is_ok_and(|mut last| std::mem::replace(&mut *last, why.to_string()) != *last) {
-            tracing::warn!("one copy of HDF5 goes on natively: {why}");
-        }
+        tracing::warn!("one copy of HDF5 goes on natively: {why}");
     }
 }
 
@@ -71,7 +79,7 @@ fn install_handlers() {
     }
     extern "C" fn in_child() {
         fork::end_in_child();
-        Connector::all().for_each(|connector| connector.statistics.reset());
+        Connector::all().for_each(|connector| connector.statistics.reset_in_child());
     }
 
     // SAFETY: the handlers stay valid, as the plugin is never unloaded.

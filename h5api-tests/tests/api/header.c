@@ -20,7 +20,7 @@ static hid_t open_and_read(const char *path, hid_t fapl, int *values)
 int main(int count, char **arguments)
 {
     int                           direct[100], relayed[100];
-    char                          text[4096];
+    char                          text[4096], version[32];
     H5VL_bypass_statistics_args_t statistics = {.buffer = text, .capacity = sizeof text};
     H5VL_optional_args_t          operation  = {.args = &statistics};
     hid_t                         fapl       = H5Pcreate(H5P_FILE_ACCESS), file;
@@ -39,6 +39,9 @@ int main(int count, char **arguments)
     assert(H5VLfind_opt_operation(H5VL_SUBCLS_FILE, H5VL_BYPASS_STATISTICS_OP, &operation.op_type) >= 0);
     assert(H5VLfile_optional_op(file, &operation, H5P_DEFAULT, H5ES_NONE) >= 0);
     assert(statistics.length == strlen(text));
+    snprintf(version, sizeof version, "%d.%d.%d", H5VL_BYPASS_VERSION_MAJOR, H5VL_BYPASS_VERSION_MINOR,
+             H5VL_BYPASS_VERSION_PATCH);
+    assert(strcmp(version, H5VL_BYPASS_VERSION_STRING) == 0);
     puts(text);
     return H5Fclose(file) < 0 || H5Pclose(fapl) < 0;
 }

@@ -32,6 +32,15 @@ fn the_library_needs_no_symbol_of_any_one_libhdf5() {
 }
 
 #[test]
+fn the_header_and_the_statistics_have_the_version_of_the_crate() {
+    let _sandbox = Sandbox::new();
+    let quoted_after = |text: &'static str, start| text.lines().find_map(|line| line.strip_prefix(start)).unwrap();
+    let version = quoted_after(include_str!("../../../Cargo.toml"), "version = ");
+    assert_eq!(quoted_after(HEADER, "#define H5VL_BYPASS_VERSION_STRING "), version);
+    assert_eq!(statistics()["bypass_version"].to_string(), version);
+}
+
+#[test]
 fn a_c_program_linked_to_the_library_uses_all_of_the_header() {
     let sandbox = Sandbox::new();
     let (include, folder) = (plugin::workspace().join("plugin/include"), plugin::folder().canonicalize().unwrap());
