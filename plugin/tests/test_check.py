@@ -57,7 +57,8 @@ def varied(tmp_path_factory):
         file["plain"] = VALUES
         file.create_dataset("group/gzip", data=VALUES, chunks=(100, 100), compression="gzip", shuffle=True)
         file.create_dataset("zstd", data=VALUES, **hdf5plugin.Zstd())
-        file.create_dataset("szip", data=VALUES, compression="szip")
+        file.create_dataset("sz3", data=VALUES, chunks=VALUES.shape, **hdf5plugin.SZ3(absolute=1))
+        file.create_dataset("outside", data=VALUES, external=str(path.with_suffix(".raw")))
         file["scalar"], file["null"], file["empty"] = 1.5, h5py.Empty("f4"), np.zeros((0, 3))
         file["strings"], file["string"] = ["a", "", "ccc"], "text"
         file.create_dataset("ragged", (2,), h5py.vlen_dtype("i4"))[1] = [1, 2, 3]
@@ -89,7 +90,9 @@ def many(tmp_path_factory):
 
 
 def test_each_dataset_is_read_once_and_is_equal(report):
-    names = "plain group/gzip zstd szip scalar null empty strings string ragged records references regions virtual"
+    names = (
+        "plain group/gzip zstd sz3 outside scalar null empty strings string ragged records references regions virtual"
+    )
     equal = {f"/{name}": "equal" for name in [*names.split(), "odd\\xff\x1b[2J"]}
     assert {name: each["result"] for name, each in report.items()} == equal | {"/broken": "skipped", "/gone": "skipped"}
     assert all(each["checked_bytes"] == each["bytes"] for each in report.values())
@@ -104,8 +107,90 @@ def test_layout_filters_and_times_are_reported(report):
 
 def test_routes_and_reasons_are_the_connectors(report):
     assert {report[name]["route"] for name in ("/plain", "/group/gzip", "/zstd")} == {"direct"}
-    for name, reason in [("/szip", "filter"), ("/scalar", "small"), ("/virtual", "virtual"), ("/empty", "empty")]:
+    native = {"/sz3": "filter", "/scalar": "small", "/outside": "external_storage", "/empty": "empty"}
+    for name, reason in native.items():
         assert (report[name]["route"], list(report[name]["reasons"])) == ("native", [reason])
+
+
+def test_only_the_filter_that_the_connector_lacks_is_named(package, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", data=VALUES, chunks=VALUES.shape, fletcher32=True, **hdf5plugin.SZ3(absolute=1))
+    found = findings(package.h5bypass("check", "--json", tmp_path / "a.h5"))["/x"]
+    sz3, _ = found["filters"]
+    assert found["reasons"] == {"filter": f"the connector does not have the filter 32024 ({sz3})"}
+
+
+def test_read_is_the_one_that_h5py_makes(package, tmp_path):
+    """h5py widens these integers. The connector would copy them as they are stored, but cannot convert them."""
+    narrow = h5py.h5t.STD_I32LE.copy()
+    narrow.set_precision(20)
+    narrow.set_offset(4)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("narrow", VALUES.shape, h5py.Datatype(narrow))[...] = VALUES
+        h5py.h5d.create(file.id, b"foreign", h5py.h5t.UNIX_D32LE, h5py.h5s.create_simple((4,)))
+    found = findings(package.h5bypass("check", "--json", tmp_path / "a.h5"))
+    assert list(found["/narrow"]["reasons"]) == ["conversion"]
+    assert (found["/foreign"]["result"], found["/foreign"]["checked_bytes"]) == ("equal", 16)
+
+
+def test_values_are_those_that_h5py_gives(package, varied):
+    code = """
+import h5py, sys
+from h5bypass._check.reader import Block, Reader
+reader, file = Reader(sys.argv[1]), h5py.File(sys.argv[1])
+for name in ("plain", "strings", "ragged", "records"):
+    values, _ = reader._timed_read(file[name].id, Block((0,) * file[name].ndim, file[name].shape))
+    print(repr(values) == repr(file[name][...]))
+"""
+    assert package.script(code, varied).stdout == "True\n" * 4
+
+
+def test_json_of_one_file_keeps_its_keys(package, sample):
+    whole = json.loads(package.h5bypass("check", "--json", sample.path).stdout)
+    times = "checked_bytes native_seconds bypass_seconds"
+    assert " ".join(whole) == "file datasets summary"
+    assert " ".join(whole["summary"]) == f"equal different unreadable skipped {times}"
+    keys = f"name result message shape layout chunks filters route reasons bytes {times}"
+    assert " ".join(whole["datasets"][0]) == keys
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two HDF5 files whose datasets have one name, among things that are to be passed over."""
+    folder = tmp_path_factory.mktemp("folder")
+    for name in ("data/deep", "empty"):
+        (folder / name).mkdir(parents=True)
+    for name, count, user_block in [("data/a.nc", 3, None), ("data/deep/b", 5, 2048)]:
+        with h5py.File(folder / name, "w", userblock_size=user_block) as file:
+            file["x"] = np.zeros(count, "u1")
+    (folder / "data/notes.h5").write_text("text" * 1000)
+    (folder / "data/circle").symlink_to(folder)
+    (folder / "data/same.nc").symlink_to("a.nc")
+    (folder / "data/broken").symlink_to("absent")
+    os.mkfifo(folder / "data/pipe")
+    return folder
+
+
+def test_folder_stands_for_each_hdf5_file_below_it(package, folder):
+    whole = json.loads(package.h5bypass("check", "--json", "data", cwd=folder).stdout)
+    sizes = [(file["file"], file["summary"]["checked_bytes"], len(file["datasets"])) for file in whole["files"]]
+    assert sizes == [("data/a.nc", 3, 1), ("data/deep/b", 5, 1)]
+    assert (whole["summary"]["equal"], whole["summary"]["checked_bytes"]) == (2, 8)
+
+
+def test_path_that_cannot_be_checked_does_not_stop_the_others(package, folder):
+    paths = ["absent", "data/a.nc", "data/notes.h5", "empty", "data/deep"]
+    done = package.h5bypass("check", "--json", *paths, cwd=folder, status=2)
+    errors = [file.get("error") for file in json.loads(done.stdout)["files"]]
+    expected = ["cannot read absent: No such file or directory", None, "data/notes.h5 is not an HDF5 file"]
+    assert errors == [*expected, "empty holds no HDF5 file", None]
+    assert done.stderr.splitlines() == [f"h5bypass: {error}" for error in errors if error]
+
+
+def test_table_of_several_files_names_each_and_adds_them_up(package, folder):
+    table = package.h5bypass("check", "data/deep/b", "absent", "data/a.nc", cwd=folder, status=2).stdout
+    assert re.findall(r"(?m)^(.*):$", table) == ["data/deep/b", "data/a.nc"]
+    assert re.search(r"\nIn 2 files: 2 equal. Read 8 B .*x. 1 path could not be checked.\n$", table)
 
 
 def test_broken_links_are_named(report):
@@ -116,15 +201,15 @@ def test_broken_links_are_named(report):
 def test_table_is_plain_text_off_a_terminal(package, varied):
     done = package.h5bypass("check", varied)
     assert re.search(r"equal +direct +1.0 MiB .*x  /group/gzip \(chunked 100x100, shuffle, gzip\)", done.stdout)
-    assert "native: a virtual dataset" in done.stdout
-    assert "15 equal, 2 skipped." in done.stdout
+    assert "native: the data lies in external files" in done.stdout
+    assert "16 equal, 2 skipped." in done.stdout
     assert "\x1b" not in done.stdout
     assert not done.stderr
 
 
 def test_every_reason_of_the_connector_has_plain_words(package):
-    keys = re.findall(r'(?m)^    \w+ = "(\w+)",$', (ROOT / "src/dataset/route.rs").read_text())
-    known = package.script("from h5bypass._check.reasons import REASONS; print(*REASONS)").stdout.split()
+    keys = re.findall(r'(?m)^    \w+ = "(\w+)",$', (ROOT / "src/reason.rs").read_text())
+    known = package.script("from h5bypass._reasons import REASONS; print(*REASONS)").stdout.split()
     assert sorted(known) == sorted(keys)
 
 
@@ -138,7 +223,7 @@ def test_connector_may_be_on_already_and_its_settings_count(package, sample):
 @pytest.mark.parametrize(
     ("name", "fault", "message"),
     [
-        ("/plain", "values[-1] ^= 1", "the bytes differ"),
+        ("/plain", "values[-1, -1] ^= 1", "the bytes differ"),
         ("/ragged", "values[1][2] = 4", "the bytes differ"),
         ("/records", "values['s'][0] = b'y'", "the bytes differ"),
         ("/plain", "os.kill(os.getpid(), 9)", "only the connector fails"),
@@ -173,7 +258,6 @@ def test_damage_and_a_missing_filter_are_reported_and_the_rest_is_checked(packag
     [
         ("absent", "cannot read absent: No such file or directory"),
         ("loop", "cannot read loop: Too many levels of symbolic links"),
-        (".", ". is a folder"),
         ("pipe", "pipe is not a regular file"),
         ("text", "text is not an HDF5 file"),
         ("nothing", "nothing is not an HDF5 file"),

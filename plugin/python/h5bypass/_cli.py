@@ -29,23 +29,38 @@ def main() -> int:
     return status
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata  # slow to import
+
+        try:
+            print(f"h5bypass {metadata.version('h5bypass')}")
+        except metadata.PackageNotFoundError:
+            parser.exit(_fail("the version is unknown; install h5bypass with pip", 2))
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="h5bypass", description="Read and write HDF5 files on every core.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     check = commands.add_parser(
         "check",
-        help="read a file with and without the connector, and compare",
+        help="read files with and without the connector, and compare",
         description="Reads every dataset with and without the connector, and compares the bytes and the times.",
-        epilog="Exit status: 0 if all is equal, 1 on a mismatch, 2 if the file or a part of it could not be read.",
+        epilog="Exit status: 0 if all is equal, 1 on a mismatch, 2 if a file or a part of it could not be read.",
     )
-    check.add_argument("file", metavar="FILE", help="an HDF5 or netCDF-4 file; it is only read")
+    check.add_argument(
+        "paths", nargs="+", metavar="PATH", help="an HDF5 or netCDF-4 file, or a folder to search; it is only read"
+    )
     check.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
     check.set_defaults(action=_check)
 
     run = commands.add_parser(
-        "run", help="run a program with the connector", usage="%(prog)s -- PROGRAM [ARGUMENT ...]"
+        "run", help="run a program with the connector", usage="%(prog)s [--report] -- PROGRAM [ARGUMENT ...]"
     )
+    run.add_argument("--report", action="store_true", help="say at the end what went direct, what did not, and why")
     run.add_argument("command", nargs=argparse.REMAINDER, metavar="PROGRAM", help="the program and its arguments")
     run.set_defaults(action=_run)
 
@@ -57,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
 def _check(arguments: argparse.Namespace) -> int:
     from ._check import check  # `run` should not wait for this import
 
-    return check(arguments.file, as_json=arguments.json)
+    return check(arguments.paths, as_json=arguments.json)
 
 
 def _env(_: argparse.Namespace) -> int:
@@ -73,6 +88,10 @@ def _run(arguments: argparse.Namespace) -> int:
     os.environ.update(_environment.variables(os.environ, {}, shutil.which(command[0])))
     _undo_python_startup()
     try:
+        if arguments.report:
+            from ._report import run_and_report
+
+            return run_and_report(command)
         os.execvp(command[0], command)
     except OSError as error:
         return _fail(f"cannot run {command[0]}: {error.strerror}", 127 if isinstance(error, FileNotFoundError) else 126)

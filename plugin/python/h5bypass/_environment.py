@@ -13,7 +13,20 @@ PREFIX = "BYPASS_VOL_"
 PLUGIN_FOLDER = os.path.join(os.path.dirname(os.path.abspath(__file__)), "plugin")
 PLUGIN = os.path.join(PLUGIN_FOLDER, "libh5bypass_vol.so")
 
-SETTINGS = ("nthreads", "no_tpool", "max_nelmts", "nsteps", "route", "io", "cache_bytes", "check", "log", "stats")
+SETTINGS = (
+    "nthreads",
+    "no_tpool",
+    "max_nelmts",
+    "nsteps",
+    "route",
+    "io",
+    "flush",
+    "read_ahead",
+    "cache_bytes",
+    "check",
+    "log",
+    "stats",
+)
 
 
 def variables(current: Mapping[str, str], settings: Mapping[str, object], program: str | None = None) -> dict[str, str]:

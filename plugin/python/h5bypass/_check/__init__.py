@@ -1,42 +1,47 @@
-"""`h5bypass check`: reads every dataset of a file with and without the connector."""
+"""`h5bypass check`: reads every dataset of some files with and without the connector."""
 
 import importlib.util
 import os
-import stat
 import sys
+from collections.abc import Sequence
 from contextlib import closing
 
+from . import files
 from .compare import Comparison
 from .model import Summary
 from .progress import Progress
-from .report import JsonReport, TableReport
+from .report import JsonReport, TableReport, printable
 from .walk import walk
 
 
-def check(path: str, *, as_json: bool) -> int:
-    """Returns the exit status. Raises RuntimeError if the file cannot be checked at all."""
-    _require_readable(path)
+def check(paths: Sequence[str], *, as_json: bool) -> int:
+    """Returns the exit status. Raises RuntimeError if nothing can be checked at all."""
     if importlib.util.find_spec("h5py") is None:
         raise RuntimeError("check needs h5py: pip install h5py")
-    summary = Summary()
-    with closing(Progress(sys.stderr)) as progress, closing(Comparison(path, progress)) as comparison:
-        comparison.start()
-        report = JsonReport(path) if as_json else TableReport()
-        for found in walk(comparison.scout):
-            finding = comparison.of(found) if isinstance(found, bytes) else found
-            summary.add(finding)
-            if sys.stdout.isatty():
+    is_one_file = len(paths) == 1 and not os.path.isdir(paths[0])
+    report = (JsonReport if as_json else TableReport)(is_one_file)
+    total, has_failed_file = Summary(), False
+    with closing(Progress(sys.stderr)) as progress, closing(Comparison(progress)) as comparison:
+        for path, error in files.find(paths):
+            if error := error or comparison.open(path):
+                if is_one_file:
+                    raise RuntimeError(error)
                 progress.clear()
-            report.add(finding)
-    report.finish(summary)
-    return 1 if summary.different else 2 if summary.unreadable else 0
-
-
-def _require_readable(path: str) -> None:
-    try:
-        mode = os.stat(path).st_mode
-        if not stat.S_ISREG(mode):
-            raise RuntimeError(f"{path} is {'a folder, not a file' if stat.S_ISDIR(mode) else 'not a regular file'}")
-        open(path, "rb").close()
-    except OSError as error:
-        raise RuntimeError(f"cannot read {path}: {error.strerror}") from None
+                print(f"h5bypass: {printable(error)}", file=sys.stderr)
+                report.fail_file(path, error)
+                has_failed_file = True
+                continue
+            summary = Summary()
+            report.start_file(path)
+            for found in walk(comparison.scout):
+                finding = comparison.of(found) if isinstance(found, bytes) else found
+                summary.add(finding)
+                total.add(finding)
+                if sys.stdout.isatty():
+                    progress.clear()
+                report.add(finding)
+            progress.clear()
+            report.finish_file(summary)
+    if not is_one_file:
+        report.finish_all(total)
+    return 1 if total.different else 2 if total.unreadable or has_failed_file else 0

@@ -4,6 +4,7 @@ import ctypes
 import json
 from collections import Counter
 from ctypes import byref, c_char_p, c_int, c_int64, c_size_t, c_uint64, c_void_p
+from typing import Any
 
 import h5py
 
@@ -30,14 +31,18 @@ class _Error(ctypes.Structure):
 _Walker = ctypes.CFUNCTYPE(c_int, ctypes.c_uint, ctypes.POINTER(_Error), c_void_p)
 
 
-def routes(file: h5py.h5f.FileID) -> Counter[str]:
-    """How many reads so far went "direct", and how many went native for each reason."""
+def statistics(file: h5py.h5f.FileID) -> Any:
     operation, text = c_int(), ctypes.create_string_buffer(1 << 14)
     _require(_HDF5.H5VLfind_opt_operation(_SUBCLASS_FILE, b"bypass.statistics", byref(operation)))
     request = _OptionalArgs(operation, ctypes.pointer(_StatisticsArgs(ctypes.addressof(text), len(text), 0)))
     _require(_HDF5.H5VLfile_optional_op(b"", b"", 0, c_int64(file.id), byref(request), _DEFAULT, _DEFAULT))
-    statistics = json.loads(text.value)
-    return Counter(statistics["native_reasons"], direct=statistics["direct_reads"])
+    return json.loads(text.value)
+
+
+def routes(file: h5py.h5f.FileID) -> Counter[str]:
+    """How many reads so far went "direct", and how many went native for each reason."""
+    counts = statistics(file)
+    return Counter(counts["native_reasons"], direct=counts["direct_reads"])
 
 
 def parse_info(name: str, info: str) -> None:

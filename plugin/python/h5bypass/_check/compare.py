@@ -7,36 +7,38 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from .. import _environment
+from .._reasons import REASONS
 from . import blocks
 from .model import Block, Description, Finding, Reading, text
 from .progress import Progress
-from .reasons import REASONS
 from .worker import ReadError, Worker
 
 
 class Comparison:
     """The scout reads each block first, so both timed sides find it in the page cache and in no cache of their own."""
 
-    def __init__(self, path: str, progress: Progress) -> None:
+    def __init__(self, progress: Progress) -> None:
         with_connector = {**os.environ, **_environment.variables(os.environ, {})}
         without = {name: value for name, value in with_connector.items() if name != _environment.CONNECTOR}
-        self.scout = Worker(path, without)
-        self._native, self._bypass = Worker(path, without), Worker(path, with_connector)
-        self._path, self._progress = path, progress
+        self.scout, self._native, self._bypass = Worker(without), Worker(without), Worker(with_connector)
+        self._connector, self._progress = with_connector[_environment.CONNECTOR], progress
         self._turns = [self._native, self._bypass]
+        self._known_filters: list[int] = []
 
-    def start(self) -> None:
+    def open(self, path: str) -> str | None:
+        """Turns to another file, or returns why HDF5 cannot. Raises RuntimeError if the connector does not start."""
+        self.scout.path = self._native.path = self._bypass.path = path
         try:
             self.scout.call("open")
         except ReadError as error:
-            if "file signature not found" in str(error):
-                raise RuntimeError(f"{self._path} is not an HDF5 file") from None
-            raise RuntimeError(f"cannot open {self._path}: {error}") from None
+            is_foreign = "file signature not found" in str(error)
+            return f"{path} is not an HDF5 file" if is_foreign else f"cannot open {path}: {error}"
         try:
-            self.scout.call("try_settings", _environment.variables(os.environ, {})[_environment.CONNECTOR])
-            self._bypass.call("open")
+            self.scout.call("try_settings", self._connector)
+            self._known_filters = self._bypass.call("known_filters")
         except ReadError as error:
             raise RuntimeError(f"the connector does not start: {error}") from None
+        return None
 
     def close(self) -> None:
         for worker in (self.scout, self._native, self._bypass):
@@ -46,9 +48,12 @@ class Comparison:
         finding = Finding(text(path))
         routes: Counter[str] = Counter()
         missing_filters = []
+        reasons = REASONS
         try:
             dataset: Description = self.scout.call("describe", path)
             missing_filters = dataset.missing_filters
+            if dataset.filters:
+                reasons = REASONS | {"filter": self._blame_filters(dataset)}
             finding.shape, finding.layout, finding.chunks = dataset.shape, dataset.layout, dataset.chunks
             finding.filters, finding.bytes = dataset.filters, math.prod(dataset.shape) * dataset.element_bytes
             expected = finding.bytes
@@ -68,10 +73,16 @@ class Comparison:
                     f"HDF5 lacks the filter {', '.join(missing_filters)}; "
                     "install hdf5plugin, or add the filter's folder to HDF5_PLUGIN_PATH"
                 )
-        finding.reasons = {key: REASONS.get(key, key) for key in routes if key != "direct"}
+        finding.reasons = {key: reasons.get(key, key) for key in routes if key != "direct"}
         if routes:
             finding.route = "native" if "direct" not in routes else "mixed" if finding.reasons else "direct"
         return finding
+
+    def _blame_filters(self, dataset: Description) -> str:
+        filters = dict(zip(dataset.filter_ids, dataset.filters, strict=True))
+        if unknown := [f"{code} ({name})" for code, name in filters.items() if code not in self._known_filters]:
+            return f"the connector does not have the filter {' or '.join(unknown)}"
+        return f"the connector cannot decode {' or '.join(dataset.filters)} as it is used here"
 
     def _compare(self, path: bytes, block: Block, finding: Finding, routes: Counter[str]) -> str | None:
         """Returns how the sides differ. Raises ReadError if the block cannot be read at all."""

@@ -30,6 +30,7 @@ class Description:
     layout: str
     chunks: Shape | None
     filters: list[str]
+    filter_ids: list[int]
     missing_filters: list[str]
     # How much of the dataset has storage, from 0 to 1.
     stored_share: float

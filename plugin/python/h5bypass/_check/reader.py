@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 import os
 import time
 from collections import Counter
@@ -12,7 +11,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5, h5d, h5f, h5g, h5l, h5o, h5s, h5t
+from h5py import h5, h5d, h5f, h5g, h5l, h5o, h5s
 
 from .._environment import CONNECTOR
 from . import capi, storage
@@ -30,22 +29,24 @@ _METADATA_BYTES = 2 << 20
 
 class Reader:
     def __init__(self, path: str) -> None:
-        self._path = path
+        self.path = path
         self._current: tuple[bytes, h5d.DatasetID] | None = None
         self._chunks: Iterator[Shape] = iter(())
-        self._buffer = np.empty(0, np.uint8)
 
     @functools.cached_property
     def _file(self) -> h5f.FileID:
-        file = h5f.open(os.fsencode(self._path), h5f.ACC_RDONLY)
+        file = h5f.open(os.fsencode(self.path), h5f.ACC_RDONLY)
         cache = file.get_mdc_config()
         cache.max_size = max(_METADATA_BYTES, cache.initial_size, cache.min_size)
         file.set_mdc_config(cache)
         return file
 
     def open(self) -> None:
-        self._routes()
         h5g.open(self._file, b"/")
+
+    def known_filters(self) -> list[int]:
+        """The numbers of those that the connector has."""
+        return list(capi.statistics(self._file)["filters"])
 
     def try_settings(self, connector: str) -> None:
         """With a bad setting in its environment HDF5 fails to start, and h5py cannot say why."""
@@ -110,22 +111,12 @@ class Reader:
         return Reading(digest(values, self._file), seconds, routes)
 
     def _timed_read(self, dataset: h5d.DatasetID, block: Block) -> tuple[Any, float]:
-        datatype = dataset.get_type()
-        if storage.has_pointers(datatype):
-            values, datatype = np.zeros(block.shape, dataset.dtype), h5t.py_create(dataset.dtype)
-        else:
-            values = self._cleared(math.prod(block.shape) * datatype.get_size())
-        spaces = _spaces(dataset, block)
+        (dtype, datatype), spaces = storage.memory_type(dataset), _spaces(dataset, block)
+        # A new array, as h5py makes: the first touch of its memory is a part of the read.
+        values = np.zeros(block.shape, dtype)
         start = time.perf_counter()
         dataset.read(*spaces, values, datatype)
         return values, time.perf_counter() - start
-
-    def _cleared(self, size: int) -> Any:
-        """Touched memory, so that page faults are not timed, and bytes that HDF5 leaves alone compare equal."""
-        if size > self._buffer.size:
-            self._buffer = np.empty(size, np.uint8)
-        self._buffer[:size] = 0
-        return self._buffer[:size]
 
     def _dataset(self, path: bytes) -> h5d.DatasetID:
         if self._current is None or self._current[0] != path:

@@ -4,6 +4,7 @@ import json
 import sys
 from dataclasses import asdict
 
+from .._units import counted, duration, size
 from .model import Finding, Shape, Summary
 
 _ROW = "{:<10} {:<6} {:>9} {:>9} {:>9} {:>6}  {}"
@@ -11,38 +12,75 @@ _NOTE = _ROW.format(*[""] * 7) + "  {}"
 
 
 class TableReport:
-    def __init__(self) -> None:
+    def __init__(self, is_one_file: bool) -> None:
+        self._is_one_file = is_one_file
+        self._checked = self._failed = 0
+
+    def start_file(self, path: str) -> None:
+        self._checked += 1
+        if not self._is_one_file:
+            print(f"{printable(path)}:")
         print(_ROW.format("bytes", "route", "size", "native", "bypass", "gain", "dataset"), flush=True)
 
     def add(self, finding: Finding) -> None:
         result = "DIFFERENT" if finding.result == "different" else finding.result
-        size = _size(finding.bytes) if finding.layout else "-"
+        amount = size(finding.bytes) if finding.layout else "-"
         times = _times(finding.native_seconds, finding.bypass_seconds)
-        lines = [_ROW.format(result, finding.route or "-", size, *times, finding.name + _storage(finding))]
+        lines = [_ROW.format(result, finding.route or "-", amount, *times, finding.name + _storage(finding))]
         lines += [_NOTE.format(f"native: {reason}") for reason in finding.reasons.values()]
         lines += [_NOTE.format(finding.message)] if finding.message else []
         print(*map(printable, lines), sep="\n", flush=True)
 
-    def finish(self, summary: Summary) -> None:
-        counts = {name: getattr(summary, name) for name in ("equal", "different", "unreadable", "skipped")}
-        line = (", ".join(f"{count} {name}" for name, count in counts.items() if count) or "No datasets") + "."
-        if summary.checked_bytes:
-            native, bypass, gain = _times(summary.native_seconds, summary.bypass_seconds)
-            line += f" Read {_size(summary.checked_bytes)} in {native} natively, {bypass} with the connector: {gain}."
-        print(f"\n{line}")
+    def finish_file(self, summary: Summary) -> None:
+        print(f"\n{_totals(summary)}" if self._is_one_file else f"{_totals(summary)}\n", flush=True)
+
+    def fail_file(self, path: str, error: str) -> None:
+        self._failed += 1
+
+    def finish_all(self, total: Summary) -> None:
+        failed = f" {counted(self._failed, 'path')} could not be checked." if self._failed else ""
+        print(f"In {counted(self._checked, 'file')}: {_totals(total)}{failed}")
 
 
 class JsonReport:
-    def __init__(self, path: str) -> None:
-        print(f'{{"file": {json.dumps(path)}, "datasets": [', end="", flush=True)
-        self._separator = "\n"
+    """The object of one file, or a list of such objects under "files"."""
+
+    def __init__(self, is_one_file: bool) -> None:
+        self._is_one_file = is_one_file
+        self._before_file = "" if is_one_file else '{"files": [\n'
+        self._before_dataset = ""
+
+    def start_file(self, path: str) -> None:
+        print(f'{self._before_file}{{"file": {json.dumps(path)}, "datasets": [', end="", flush=True)
+        self._before_file, self._before_dataset = ",\n", "\n"
 
     def add(self, finding: Finding) -> None:
-        print(self._separator + json.dumps(asdict(finding)), end="", flush=True)
-        self._separator = ",\n"
+        print(self._before_dataset + json.dumps(asdict(finding)), end="", flush=True)
+        self._before_dataset = ",\n"
 
-    def finish(self, summary: Summary) -> None:
-        print(f'\n], "summary": {json.dumps(asdict(summary))}}}')
+    def finish_file(self, summary: Summary) -> None:
+        print(_json_end(summary), end="\n" if self._is_one_file else "")
+
+    def fail_file(self, path: str, error: str) -> None:
+        entry = {"file": path, "error": error, "datasets": [], "summary": asdict(Summary())}
+        print(self._before_file + json.dumps(entry), end="", flush=True)
+        self._before_file = ",\n"
+
+    def finish_all(self, total: Summary) -> None:
+        print(_json_end(total))
+
+
+def _json_end(summary: Summary) -> str:
+    return f'\n], "summary": {json.dumps(asdict(summary))}}}'
+
+
+def _totals(summary: Summary) -> str:
+    counts = {name: getattr(summary, name) for name in ("equal", "different", "unreadable", "skipped")}
+    line = (", ".join(f"{count} {name}" for name, count in counts.items() if count) or "No datasets") + "."
+    if summary.checked_bytes:
+        native, bypass, gain = _times(summary.native_seconds, summary.bypass_seconds)
+        line += f" Read {size(summary.checked_bytes)} in {native} natively, {bypass} with the connector: {gain}."
+    return line
 
 
 def printable(text: str) -> str:
@@ -64,14 +102,4 @@ def _shape(shape: Shape) -> str:
 
 
 def _times(native: float, bypass: float) -> tuple[str, str, str]:
-    return (_duration(native), _duration(bypass), f"{native / bypass:.1f}x") if bypass else ("-", "-", "-")
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.{2 if seconds < 0.01 else 0}f} ms"
-
-
-def _size(count: int) -> str:
-    power = min(max(count.bit_length() - 1, 0) // 10, 6)
-    scaled = count / 1024**power
-    return f"{scaled:.{int(scaled < 100)}f} {'KMGTPE'[power - 1]}iB" if power else f"{count} B"
+    return (duration(native), duration(bypass), f"{native / bypass:.1f}x") if bypass else ("-", "-", "-")

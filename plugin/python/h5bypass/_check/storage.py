@@ -3,7 +3,9 @@
 import math
 from array import array
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 from h5py import h5d, h5s, h5t, h5z
 
 from . import capi
@@ -31,6 +33,7 @@ def describe(dataset: h5d.DatasetID) -> Description:
         layout=layout,
         chunks=chunks,
         filters=[name for _, name in names],
+        filter_ids=[code for code, _ in names],
         missing_filters=[name for code, name in names if not h5z.filter_avail(code)],
         stored_share=stored_share,
     )
@@ -43,6 +46,19 @@ def has_pointers(datatype: h5t.TypeID) -> bool:
     if kind == h5t.ARRAY:
         return has_pointers(datatype.get_super())
     return kind in (h5t.VLEN, h5t.REFERENCE) or (kind == h5t.STRING and bool(datatype.is_variable_str()))
+
+
+def memory_type(dataset: h5d.DatasetID) -> tuple[np.dtype[Any], h5t.TypeID]:
+    """What `dataset[...]` reads into in h5py, so that its conversions count. The stored bytes if h5py has no type."""
+    stored = dataset.get_type()
+    try:
+        wanted = h5t.py_create(dataset.dtype)
+        if has_pointers(stored) or h5t.find(stored, wanted):
+            return dataset.dtype, wanted
+    except (TypeError, ValueError):
+        if has_pointers(stored):
+            raise
+    return np.dtype(("u1", (stored.get_size(),))), stored
 
 
 def stored_chunks(dataset: h5d.DatasetID) -> Iterator[Shape]:

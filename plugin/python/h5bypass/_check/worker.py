@@ -22,14 +22,16 @@ class ReadError(Exception):
 class Worker:
     """Runs the methods of a `reader.Reader`. It starts with the first call, and again after a crash."""
 
-    def __init__(self, path: str, environment: Mapping[str, str]) -> None:
-        self._path, self._environment = path, environment
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        # The file that the calls are about.
+        self.path = ""
+        self._environment = environment
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def call(self, method: str, *arguments: object) -> Any:
         process, pipe = self._running or self._start()
         try:
-            pipe.send((method, arguments))
+            pipe.send((self.path, method, arguments))
             answer = pipe.recv()
         except (EOFError, OSError):
             process.join()
@@ -69,11 +71,12 @@ class Worker:
         reader = None
         with suppress(EOFError, OSError):
             while True:
-                method, arguments = pipe.recv()
+                path, method, arguments = pipe.recv()
                 try:
                     from .reader import Reader  # starts HDF5
 
-                    reader = reader or Reader(self._path)
+                    if reader is None or reader.path != path:
+                        reader = Reader(path)
                     answer = getattr(reader, method)(*arguments)
                 except Exception as error:  # h5py raises a dozen kinds
                     answer = ReadError(_cause(error))
