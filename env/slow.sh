@@ -10,11 +10,13 @@
 #   fuzz       the fuzzers of the info string, the filters and whole files
 #   histories  a thousand histories of large datasets, with kills, full disks and forked readers
 #   soak       ten minutes of many threads against a model of the data
+#   wheels     the manylinux wheels: their symbols, and a direct read with each, the AArch64 one under emulation
+#   sources    real builds by pip, from a git URL and from the source archive, and by plugin/install.sh
 set -euo pipefail
 source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
-STEPS=(hosts mpi valgrind cycles fuzz histories soak)
+STEPS=(hosts mpi valgrind cycles fuzz histories soak wheels sources)
 USUAL_HOST=2.2.0-threadsafe
 
 # api_tests HOST [ARGUMENT OF cargo test ...]
@@ -103,6 +105,40 @@ step_histories() {
 
 step_soak() {
     BYPASS_VOL_SOAK_SECONDS=600 api_tests $USUAL_HOST --test api mob::threads_keep_their_data_with_the_connector_alone
+}
+
+# with_package SOURCE: has pip install it outside the checkout, and reads directly with it.
+with_package() {
+    local venv
+    venv=$(mktemp -d -p "$WORK")
+    python3 -m venv "$venv"
+    CARGO_TARGET_DIR=$WORK/target "$venv/bin/pip" install --quiet --constraint env/requirements.txt h5py hdf5plugin "$1"
+    (cd "$WORK" && "$venv/bin/h5bypass" --version && "$venv/bin/python" "$ROOT/env/read_directly.py")
+}
+
+step_wheels() {
+    local wheel newest
+    env/wheels.sh --out "$WORK/wheels"
+    for wheel in "$WORK"/wheels/*.whl; do
+        python3 -m zipfile --extract "$wheel" "$WORK/unpacked"
+        newest=$(readelf --version-info "$WORK"/unpacked/h5bypass/plugin/*.so | grep -o 'GLIBC_[0-9.]*' | sort -V | tail -1)
+        echo "$(basename "$wheel"): the newest symbol is of $newest"
+        printf '%s\n' "$newest" GLIBC_2.28 | sort -V -C || die "that is too new"
+    done
+    with_package "$WORK"/wheels/*_"$(uname -m)".whl
+    env/aarch64.sh "$WORK"/wheels/*_aarch64.whl env/read_directly.py
+}
+
+step_sources() {
+    env/python.sh
+    # This saves compiling the dependencies, and the plugin of the other steps stays as it is.
+    mkdir -p "$WORK/target/release"
+    cp -a "$PLUGIN_DIR"/{.fingerprint,build,deps} "$WORK/target/release"
+    "$VENV/bin/hatchling" build --target sdist --directory "$WORK/sources"
+    with_package "$WORK"/sources/*.tar.gz
+    with_package "git+file://$ROOT@$(git rev-parse HEAD)"
+    plugin/install.sh --prefix "$WORK/prefix"
+    cmp "$WORK/prefix/lib/libh5bypass_vol.so" "$PLUGIN_DIR/libh5bypass_vol.so"
 }
 
 [ $# -gt 0 ] || set -- "${STEPS[@]}"

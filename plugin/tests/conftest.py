@@ -1,4 +1,5 @@
-import os
+import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from support import HDF5_DIR, PLUGIN, ROOT, Environment, Sample, run
+from support import CLEAN, HDF5_DIR, PLUGIN, ROOT, Environment, Sample, run
 
 
 @pytest.fixture(scope="session")
@@ -59,7 +60,7 @@ def cmake_build(tmp_path_factory, prefix, hdf5):
 
 @pytest.fixture(scope="session")
 def repository(tmp_path_factory):
-    """A repository of what is in the working tree now. The files keep their times, so Cargo sees no change."""
+    """A repository of what is in the working tree now."""
     folder = tmp_path_factory.mktemp("repository")
     for name in run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.split("\0"):
         if (ROOT / name).is_file():
@@ -72,12 +73,12 @@ def repository(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def cargo_target(tmp_path_factory):
-    """A copy of the release build: it saves compiling the dependencies, and the plugin under test stays as it is."""
-    folder = tmp_path_factory.mktemp("target")
-    built = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
-    for part in (".fingerprint", "build", "deps"):
-        if (built / part).exists():
-            shutil.copytree(built / part, folder / "release" / part, symlinks=True)
-    yield folder
-    shutil.rmtree(folder)
+def path_with_built_plugin(tmp_path_factory):
+    """A PATH whose `cargo build` reports the plugin under test at once. env/slow.sh has the real builds."""
+    cargo = tmp_path_factory.mktemp("cargo") / "cargo"
+    message = json.dumps({"reason": "compiler-artifact", "filenames": [str(PLUGIN.with_suffix(".rlib")), str(PLUGIN)]})
+    cargo.write_text(
+        f'#!/bin/sh\n[ "$1 $2" = "build --release" ] && [ -f Cargo.lock ] && echo {shlex.quote(message)}\n'
+    )
+    cargo.chmod(0o755)
+    return f"{cargo.parent}:{CLEAN['PATH']}"

@@ -9,9 +9,12 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import tomllib
+
 ROOT = Path(__file__).resolve().parents[2]
 PLUGIN = Path(os.environ.get("BYPASS_VOL_TEST_PLUGIN_DIR", ROOT / "target/release"), "libh5bypass_vol.so").absolute()
 HDF5_DIR = os.environ.get("HDF5_DIR")
+VERSION = tomllib.loads((ROOT / "Cargo.toml").read_text())["package"]["version"]
 STANDARD_FOLDER = "/usr/local/hdf5/lib/plugin"
 
 _UNWANTED = ("HDF5_", "BYPASS_VOL_", "LD_LIBRARY_PATH", "PYTHONPATH", "PYTHONUNBUFFERED")

@@ -53,11 +53,11 @@ def test_pkg_config_one_liner_reads_directly(tmp_path, prefix, hdf5, sample):
     sample.assert_read_directly(tmp_path / "a.out")
 
 
-def test_one_command_builds_and_installs_even_over_an_installation(tmp_path, repository, cargo_target):
+def test_one_command_builds_and_installs_even_over_an_installation(tmp_path, repository, path_with_built_plugin):
     for _ in range(2):
-        run(repository / "plugin/install.sh", "--prefix=my prefix", cwd=tmp_path, CARGO_TARGET_DIR=cargo_target)
+        run(repository / "plugin/install.sh", "--prefix=my prefix", cwd=tmp_path, PATH=path_with_built_plugin)
     installed = tmp_path / "my prefix/lib/h5bypass/plugin" / PLUGIN.name
-    assert installed.read_bytes() == (cargo_target / "release" / PLUGIN.name).read_bytes()
+    assert installed.read_bytes() == PLUGIN.read_bytes()
 
 
 @pytest.mark.parametrize(
