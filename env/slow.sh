@@ -10,7 +10,7 @@
 #   fuzz       the fuzzers of the info string, the filters and whole files
 #   histories  a thousand histories of large datasets, with kills, full disks and forked readers
 #   soak       ten minutes of many threads against a model of the data
-#   wheels     the manylinux wheels: their symbols, and a direct read with each, the AArch64 one under emulation
+#   wheels     the manylinux wheels: their symbols, the API tests, and a direct read on AArch64 under emulation
 #   sources    real builds by pip, from a git URL and from the source archive, and by plugin/install.sh
 set -euo pipefail
 source "$(dirname "$0")/common.sh"
@@ -116,17 +116,27 @@ with_package() {
     (cd "$WORK" && "$venv/bin/h5bypass" --version && "$venv/bin/python" "$ROOT/env/read_directly.py")
 }
 
+# require_old_glibc LIBRARY. A function that the old glibc lacks altogether is linked without any version.
+require_old_glibc() {
+    local newest unversioned
+    newest=$(readelf --version-info "$1" | grep -o 'GLIBC_[0-9.]*' | sort -V | tail -1)
+    unversioned=$(readelf --wide --dyn-syms "$1" | awk '$5 == "GLOBAL" && $7 == "UND" && $8 !~ /@/ { print $8 }')
+    printf '%s\n' "$newest" GLIBC_2.28 | sort -V -C || die "$1 needs $newest"
+    [ -z "$unversioned" ] || die "$1 needs what glibc 2.28 lacks: $unversioned"
+    echo "${1#"$WORK"/}: the newest symbol is of $newest"
+}
+
 step_wheels() {
-    local wheel newest
+    local architecture
     env/wheels.sh --out "$WORK/wheels"
-    for wheel in "$WORK"/wheels/*.whl; do
-        python3 -m zipfile --extract "$wheel" "$WORK/unpacked"
-        newest=$(readelf --version-info "$WORK"/unpacked/h5bypass/plugin/*.so | grep -o 'GLIBC_[0-9.]*' | sort -V | tail -1)
-        echo "$(basename "$wheel"): the newest symbol is of $newest"
-        printf '%s\n' "$newest" GLIBC_2.28 | sort -V -C || die "that is too new"
+    for architecture in x86_64 aarch64; do
+        python3 -m zipfile --extract "$WORK"/wheels/*_$architecture.whl "$WORK/$architecture"
+        require_old_glibc "$WORK/$architecture/h5bypass/plugin/libh5bypass_vol.so"
     done
     with_package "$WORK"/wheels/*_"$(uname -m)".whl
     env/aarch64.sh "$WORK"/wheels/*_aarch64.whl env/read_directly.py
+    # Zig brings another C compiler and another unwinder than the other tests have seen.
+    BYPASS_VOL_TEST_PLUGIN_DIR=$WORK/$(uname -m)/h5bypass/plugin api_tests $USUAL_HOST --test api -- --test-threads=1
 }
 
 step_sources() {
