@@ -4,8 +4,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from catalog import prepare
 from measure import measure, with_connector
-from workloads import WORKLOADS, prepare
+from workloads import WORKLOADS
 
 
 def main(plugin: Path) -> int:
@@ -13,7 +14,7 @@ def main(plugin: Path) -> int:
         print("Writing 256 MiB of compressed data with plain h5py ...", flush=True)
         data = prepare("gzip", Path(folder))
         for name, path in [("gzip", data), ("write-gzip", Path(folder) / "written.h5")]:
-            rounds = [[measure(name, path, "h5py", side) for side in ({}, with_connector(plugin))] for _ in range(2)]
+            rounds = [[measure(name, path, "hdf5", side) for side in ({}, with_connector(plugin))] for _ in range(2)]
             native, bypass = (min(each.seconds for each in side) for side in zip(*rounds, strict=True))
             if len({each.checksum for pair in rounds for each in pair}) > 1:
                 print(f"{name}: the results differ", file=sys.stderr)

@@ -13,7 +13,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from workloads import JOBS, Array, Job, Workload, touched_buffer
+from catalog import JOBS
+from peers import hidefix_reading
+from workloads import Array, Job, touched_buffer
+
+CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(("HDF5_VOL", "BYPASS_VOL"))}
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,9 @@ class Measurement:
 
 
 def measure(name: str, path: Path, reader: str, environment: dict[str, str]) -> Measurement:
-    """`reader` is h5py, hidefix, or the path of the bare loop's library."""
-    clean = {key: value for key, value in os.environ.items() if not key.startswith(("HDF5_VOL", "BYPASS_VOL"))}
+    """`reader` is hdf5 for the job as it is written, the name of a peer, or the path of the bare loop's library."""
     command = [sys.executable, __file__, name, str(path), reader]
-    done = subprocess.run(command, env=clean | environment, capture_output=True, text=True, check=False)
+    done = subprocess.run(command, env=CLEAN | environment, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         raise RuntimeError(f"{name} failed with {reader}:\n{done.stderr}")
     return Measurement(**json.loads(done.stdout) | {"log": done.stderr})
@@ -41,17 +44,6 @@ def measure(name: str, path: Path, reader: str, environment: dict[str, str]) -> 
 def with_connector(plugin: Path, **settings: object) -> dict[str, str]:
     variables = {f"BYPASS_VOL_{name.upper()}": str(value) for name, value in settings.items()}
     return {"HDF5_PLUGIN_PATH": str(plugin), "HDF5_VOL_CONNECTOR": "bypass", **variables}
-
-
-def hidefix_job(workload: Workload, path: Path) -> Job:
-    import hidefix
-
-    with h5py.File(path) as file:
-        shape = file["data"].shape
-    box = tuple(
-        slice(*axis.indices(size)[:2]) for axis, size in zip(workload.box or np.s_[:, :, :], shape, strict=False)
-    )
-    return lambda: np.asarray(hidefix.Index(str(path)).dataset("data")[box])
 
 
 def bare_job(library: str, path: Path) -> Job:
@@ -94,10 +86,12 @@ def drop_from_page_cache(path: Path) -> None:
 
 def run_here(name: str, path: Path, reader: str) -> Measurement:
     workload = JOBS[name]
-    if reader == "h5py":
+    if reader == "hdf5":
         job = workload.set_up(path)
+    elif workload.peers:
+        job = workload.peers[reader](path)
     else:
-        job = hidefix_job(workload, path) if reader == "hidefix" else bare_job(reader, path)
+        job = hidefix_reading("data", workload.box or ())(path) if reader == "hidefix" else bare_job(reader, path)
     if workload.is_cold:
         drop_from_page_cache(path)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
@@ -107,10 +101,9 @@ def run_here(name: str, path: Path, reader: str) -> Measurement:
     peak = memory("VmHWM") - resident
     print("end of job", file=sys.stderr, flush=True)
     if result.size == 0:
-        with h5py.File(path) as file:
-            result = file["data"][...]
+        result = workload.read_back(path)
     if workload.file is None:
-        path.unlink()
+        path.unlink(missing_ok=True)
     return Measurement(seconds, cpu, own, max(peak, 0), zlib.crc32(np.ascontiguousarray(result).data))
 
 

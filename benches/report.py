@@ -1,27 +1,32 @@
-"""Runs the benchmarks, and puts each table between its markers in docs/performance.md."""
+"""Runs the benchmarks, and puts each table between its markers in docs/performance.md or docs/scaling.md."""
 
 import argparse
 import os
 import re
 import subprocess
 import tempfile
+import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import chart
-from measure import Measurement, measure, with_connector
-from workloads import GROWTH, JOBS, WORKLOADS, prepare
+from catalog import JOBS, prepare
+from measure import CLEAN, Measurement, measure, with_connector
+from programs import PROGRAMS
+from workloads import GROWTH, WORKLOADS
 
 ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "docs" / "performance.md", ROOT / "docs" / "scaling.md"]
 CPUS = len(os.sched_getaffinity(0))
-#: Short jobs are noisy, so each gets rounds until its slowest side has had this long, or four times the usual rounds.
-LEAST_SECONDS = 1.0
+#: Short jobs are noisy, so each gets rounds until its slowest side has had this long, or thrice the usual rounds.
+LEAST_SECONDS = 0.5
 
 Side = tuple[str, dict[str, str]]
 Rows = Iterator[list[str]]
-NATIVE: Side = ("h5py", {})
+NATIVE: Side = ("hdf5", {})
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,18 @@ class Bench:
     rounds: int
 
     def bypass(self, **settings: object) -> Side:
-        return "h5py", with_connector(self.plugin, **settings)
+        return "hdf5", with_connector(self.plugin, **settings)
 
     def best(self, name: str, *sides: Side) -> list[Measurement]:
         """The fastest round of each side. The sides take turns, and must agree on the result."""
         file = JOBS[name].file
         path = prepare(file, self.data) if file else self.data / "scratch.h5"
-        first = measure(name, path, *sides[0])  # fills the page cache
-        count = min(max(self.rounds, int(LEAST_SECONDS / first.seconds)), 4 * self.rounds)
-        rounds = [[measure(name, path, *side) for side in sides] for _ in range(count)]
-        if any(each.checksum != first.checksum for one in rounds for each in one):
+        rounds = [[measure(name, path, *side) for side in sides]]
+        # The first round may have had to fill the page cache, which only makes it lose to the others.
+        wanted = int(LEAST_SECONDS / max(each.seconds for each in rounds[0]))
+        count = min(max(self.rounds, wanted), 3 * self.rounds) if self.rounds > 1 else 1
+        rounds += [[measure(name, path, *side) for side in sides] for _ in range(count - 1)]
+        if len({each.checksum for one in rounds for each in one}) > 1:
             raise RuntimeError(f"{name}: the readers disagree")
         return [min(side, key=lambda each: each.seconds) for side in zip(*rounds, strict=True)]
 
@@ -54,40 +61,69 @@ def mib(size: int) -> str:
     return f"{size / 2**20:.0f}"
 
 
+def programs(bench: Bench) -> Rows:
+    peers = {"TensorStore": "TensorStore on Zarr", "hidefix": "hidefix"}
+    yield ["program", "native ms", "bypass ms", "speed-up", *(f"{label} ms" for label in peers.values())]
+    speedups = {}
+    for name, program in PROGRAMS.items():
+        present = [peer for peer in peers if peer in (program.peers or {})]
+        sides = bench.best(name, NATIVE, bench.bypass(), *((peer, {}) for peer in present))
+        native, ours, *others = (each.seconds for each in sides)
+        theirs = dict(zip(present, others, strict=True))
+        speedups[program.what] = {"": native / ours} | {peers[peer]: native / theirs[peer] for peer in present}
+        times = [ms(theirs[peer]) if peer in theirs else "" for peer in peers]
+        yield [program.what, ms(native), ms(ours), f"**{native / ours:.2f}×**", *times]
+    chart.draw(speedups, CPUS, ROOT / "docs" / "speedup.svg")
+
+
+def calls(bench: Bench) -> Rows:
+    yield ["HDF5", "call", "native ns", "bypass ns", "bypass adds", "pass-through adds"]
+    sides = [{}, with_connector(bench.plugin), {"HDF5_VOL_CONNECTOR": "pass_through under_vol=0;under_info={}"}]
+    for program in sorted(bench.tools.glob("calls-*-threadsafe")):
+        times: defaultdict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in sides])
+        # Many short turns, because the machine's speed can change by more than the difference between the sides.
+        for _ in range(4 * bench.rounds):
+            for index, side in enumerate(sides):
+                output = subprocess.check_output([program, bench.data / "calls.h5"], env=CLEAN | side, text=True)
+                for what, nanoseconds in (line.split("\t") for line in output.splitlines()):
+                    times[what][index].append(float(nanoseconds))
+        for what, rounds in times.items():
+            native, ours, passed = map(min, rounds)
+            added = [f"**{ours / native - 1:.0%}**", f"{passed / native - 1:.0%}"]
+            yield [program.name.split("-")[1], what, f"{native:.0f}", f"{ours:.0f}", *added]
+
+
 def workloads(bench: Bench) -> Rows:
     yield ["workload", "", "native ms", "bypass ms", "speed-up", "hidefix ms", "bare loop ms", "CPU ms", "peak MiB"]
-    speedups = {}
     for name, workload in WORKLOADS.items():
         rivals = {"hidefix": workload.box is not None, str(bench.tools / "bare.so"): workload.has_bare_loop}
         native, ours, *others = bench.best(
             name, NATIVE, bench.bypass(), *((r, {}) for r, runs in rivals.items() if runs)
         )
-        speedups[name] = native.seconds / ours.seconds
-        times = [ms(native.seconds), ms(ours.seconds), f"**{speedups[name]:.2f}×**"]
+        times = [ms(native.seconds), ms(ours.seconds), f"**{native.seconds / ours.seconds:.2f}×**"]
         times += [ms(others.pop(0).seconds) if runs else "" for runs in rivals.values()]
         costs = [
             f"{ms(native.cpu_seconds)} / {ms(ours.cpu_seconds)}",
             f"{mib(native.peak_bytes)} / {mib(ours.peak_bytes)}",
         ]
         yield [name, workload.what, *times, *costs]
-    chart.draw(speedups, CPUS, ROOT / "docs" / "speedup.svg")
 
 
 def pool_sizes(bench: Bench) -> Rows:
     yield ["workload", "1 thread", "16 threads"]
-    for name in WORKLOADS:
+    for name in ["contiguous-slabs", "chunked", "points", "gzip", "detector", "write-chunked", "write-gzip"]:
         native, *ours = bench.best(name, NATIVE, bench.bypass(nthreads=1), bench.bypass(nthreads=16))
         yield [name, *(f"{native.seconds / each.seconds:.2f}×" for each in ours)]
 
 
 def application_threads(bench: Bench) -> Rows:
     yield ["HDF5", "the threads read", "native ms", "bypass ms", "bare `pread` ms", "gain", "gain of `pread`"]
-    programs = sorted(bench.tools.glob("threads-*"))
+    builds = sorted(bench.tools.glob("threads-*"))
     if not (bench.data / "threads-1.h5").exists():
-        subprocess.run([programs[0], bench.data, "create"], check=True)
+        subprocess.run([builds[0], bench.data, "create"], check=True)
         os.sync()
     modes = {"one-dataset": "one dataset", "get-space": "the same, after `H5Dget_space`"}
-    for program in programs:
+    for program in builds:
         for mode, what in (modes | {"datasets": "two datasets", "files": "two files"}).items():
             readers = [(mode, {}), (mode, with_connector(bench.plugin, no_tpool="true")), ("pread", {})]
             rounds = [
@@ -171,7 +207,17 @@ def registry(_: Bench) -> Rows:
 
 SECTIONS: dict[str, Callable[[Bench], Rows]] = {
     section.__name__.replace("_", "-"): section
-    for section in (workloads, application_threads, pool_sizes, growth, serial_fractions, loops, registry)
+    for section in (
+        programs,
+        calls,
+        workloads,
+        application_threads,
+        pool_sizes,
+        growth,
+        serial_fractions,
+        loops,
+        registry,
+    )
 }
 
 
@@ -191,17 +237,19 @@ def main() -> None:
     parser.add_argument("--plugin", type=Path, required=True)
     parser.add_argument("--tools", type=Path, required=True)
     parser.add_argument("--data", type=Path, default=Path(tempfile.gettempdir()) / "bypass-benches")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
     arguments.data.mkdir(parents=True, exist_ok=True)
     bench = Bench(arguments.plugin, arguments.tools, arguments.data, arguments.rounds)
-    page = ROOT / "docs" / "performance.md"
     for name in arguments.sections or SECTIONS:
-        start, end, text = f"<!-- {name} -->\n", f"\n<!-- /{name} -->", table(SECTIONS[name](bench))
+        start, end, began = f"<!-- {name} -->\n", f"\n<!-- /{name} -->", time.monotonic()
+        text = table(SECTIONS[name](bench))
+        [page] = (page for page in PAGES if start in page.read_text())
         before, rest = page.read_text().split(start)
         page.write_text(before + start + text + end + rest.split(end, 1)[1])
+        print(f"{name} took {time.monotonic() - began:.0f} s\n", flush=True)
 
 
 if __name__ == "__main__":

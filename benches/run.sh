@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
-# Runs the benchmarks and rewrites the tables and the chart of docs/performance.md.
+# Runs the benchmarks and rewrites the chart, and the tables of docs/performance.md and docs/scaling.md.
 #
 #   benches/run.sh [--rounds N] [--data DIR] [SECTION ...]
 set -euo pipefail
 source "$(dirname "$0")/../env/common.sh"
 # shellcheck disable=SC2086
 "$ROOT/env/hdf5.sh" $DEFAULT_HOSTS
-"$VENV/bin/pip" install --quiet --requirement "$ROOT/benches/requirements.txt"
+# anndata wants another pandas than the tests have.
+"$ROOT/env/venv.sh" "$CACHE/benches-venv" "$ROOT/benches/requirements.txt"
 echo '#include <libdeflate.h>' | cc -E - >/dev/null 2>&1 || install_packages libdeflate-dev
 build_plugin
 
@@ -15,7 +16,9 @@ mkdir -p "$tools"
 cc -O3 -march=native -shared -fPIC -pthread "$ROOT/benches/bare.c" -ldeflate -o "$tools/bare.so"
 for host in $DEFAULT_HOSTS; do
     prefix=$CACHE/hdf5/$host
-    cc -O2 -pthread -I"$prefix/include" "$ROOT/benches/threads.c" -L"$prefix/lib" -Wl,-rpath,"$prefix/lib" -lhdf5 \
-        -o "$tools/threads-$host"
+    for program in threads calls; do
+        cc -O2 -pthread -I"$prefix/include" "$ROOT/benches/$program.c" -L"$prefix/lib" -Wl,-rpath,"$prefix/lib" -lhdf5 \
+            -o "$tools/$program-$host"
+    done
 done
-exec "$VENV/bin/python" "$ROOT/benches/report.py" --plugin "$PLUGIN_DIR" --tools "$tools" "$@"
+exec "$CACHE/benches-venv/bin/python" "$ROOT/benches/report.py" --plugin "$PLUGIN_DIR" --tools "$tools" "$@"

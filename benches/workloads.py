@@ -1,7 +1,7 @@
 """The benchmark's files and jobs. Each job is a plain h5py program that opens the file itself."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,16 +54,13 @@ FILES: dict[str, Callable[[], Options]] = {
 }
 
 
-def prepare(name: str, folder: Path) -> Path:
-    path = folder / f"{name}.h5"
-    if not path.exists():
-        with h5py.File(path.with_suffix(".part"), "w") as file:
-            file.create_dataset("data", **FILES[name]())
-        path.with_suffix(".part").rename(path)
-    return path
-
-
 Job = Callable[[], Array]
+SetUp = Callable[[Path], Job]
+
+
+def whole_dataset(path: Path) -> Array:
+    with h5py.File(path) as file:
+        return np.asarray(file["data"][...])
 
 
 @dataclass(frozen=True)
@@ -72,14 +69,18 @@ class Workload:
 
     what: str
     file: str | None
-    set_up: Callable[[Path], Job]
+    set_up: SetUp
     is_cold: bool = False
     #: The selection, if hidefix can make it: it takes one box and converts nothing.
     box: tuple[slice, ...] | None = None
     has_bare_loop: bool = False
+    #: How to get at what a job wrote. Such a job returns an empty array.
+    read_back: Callable[[Path], Array] = whole_dataset
+    #: The same job for other libraries.
+    peers: Mapping[str, SetUp] | None = None
 
 
-def reading(take: Callable[[h5py.Dataset], Array]) -> Callable[[Path], Job]:
+def reading(take: Callable[[h5py.Dataset], Array]) -> SetUp:
     def job(path: Path) -> Array:
         with h5py.File(path) as file:
             return take(file["data"])
@@ -93,7 +94,7 @@ def touched_buffer(path: Path, where: Any = ..., dtype: str | None = None) -> Ar
         return np.ones(np.broadcast_to(0, file["data"].shape)[where].shape, dtype or file["data"].dtype)
 
 
-def filling(where: Any = ..., dtype: str | None = None) -> Callable[[Path], Job]:
+def filling(where: Any = ..., dtype: str | None = None) -> SetUp:
     def set_up(path: Path) -> Job:
         buffer = touched_buffer(path, where, dtype)
 
@@ -106,7 +107,7 @@ def filling(where: Any = ..., dtype: str | None = None) -> Callable[[Path], Job]
     return set_up
 
 
-def in_steps(rows: int, limit: int | None = None, pause: float = 0) -> Callable[[Path], Job]:
+def in_steps(rows: int, limit: int | None = None, pause: float = 0) -> SetUp:
     """Through one reused buffer."""
 
     def take(data: h5py.Dataset) -> Array:
@@ -121,7 +122,7 @@ def in_steps(rows: int, limit: int | None = None, pause: float = 0) -> Callable[
     return reading(take)
 
 
-def points(count: int) -> Callable[[Path], Job]:
+def points(count: int) -> SetUp:
     def set_up(path: Path) -> Job:
         with h5py.File(path) as file:
             space = file["data"].id.get_space()
@@ -137,7 +138,7 @@ def points(count: int) -> Callable[[Path], Job]:
     return set_up
 
 
-def writing(make: Callable[[], Options], by_frame: bool = False) -> Callable[[Path], Job]:
+def writing(make: Callable[[], Options], by_frame: bool = False) -> SetUp:
     def set_up(path: Path) -> Job:
         options = make()
         data = options.pop("data")
@@ -244,5 +245,3 @@ PACED = {
     f"{name}-paced": Workload(WORKLOADS[name].what, name, in_steps(1, pause=pause))
     for name, pause in [("steps", 0.012), ("detector", 0.002)]
 }
-
-JOBS = WORKLOADS | GROWTH | PACED
