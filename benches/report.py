@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import chart
 from catalog import JOBS, prepare
@@ -88,7 +89,7 @@ def calls(bench: Bench) -> Rows:
                 for what, nanoseconds in (line.split("\t") for line in output.splitlines()):
                     times[what][index].append(float(nanoseconds))
         for what, rounds in times.items():
-            native, ours, passed = map(min, rounds)
+            native, ours, passed = map(median, rounds)
             added = [f"**{ours / native - 1:.0%}**", f"{passed / native - 1:.0%}"]
             yield [program.name.split("-")[1], what, f"{native:.0f}", f"{ours:.0f}", *added]
 
