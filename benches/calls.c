@@ -1,17 +1,26 @@
 /* Calls that the connector only relays, each in a tight loop.
  *
- *   calls FILE
+ *   calls FOLDER TURNS
  *
- * For each kind it prints a line: what it is, a tab, and the nanoseconds of one call in the best pass.
+ * The native connector, ours and HDF5's pass-through one each have a file, and take turns of a millisecond or so, since
+ * a machine's speed can change by more than they differ. Each turn gives a line: the kind of call, and the nanoseconds
+ * for one call on each side, with tabs between them.
  */
 #include <hdf5.h>
+
+#include <H5VLpassthru.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
-enum { LENGTH = 4096, ROW = 16, PASSES = 3, CALLS = 2000 };
+enum { LENGTH = 4096, ROW = 16, CALLS = 500, SIDES = 3 };
 
-static hid_t file, plain, chunked, attribute, file_space, row_space;
+typedef struct {
+    char  path[4096];
+    hid_t file, plain, chunked, attribute;
+} side_t;
+
+static hid_t  file_space, row_space;
 static double row[ROW];
 
 static hid_t checked(hid_t result)
@@ -21,37 +30,31 @@ static hid_t checked(hid_t result)
     return result;
 }
 
-static hid_t select_row(int turn)
+static hid_t next_row(void)
 {
-    hsize_t start = (hsize_t)turn * ROW % LENGTH, count = ROW;
-    checked(H5Sselect_hyperslab(file_space, H5S_SELECT_SET, &start, NULL, &count, NULL));
+    static hsize_t start;
+    start = (start + ROW) % LENGTH;
+    checked(H5Sselect_hyperslab(file_space, H5S_SELECT_SET, &start, NULL, (hsize_t[]){ROW}, NULL));
     return file_space;
 }
 
-static herr_t read_row(hid_t dataset, int turn)
-{
-    return H5Dread(dataset, H5T_NATIVE_DOUBLE, row_space, select_row(turn), H5P_DEFAULT, row);
-}
+static herr_t read_row(hid_t data) { return H5Dread(data, H5T_NATIVE_DOUBLE, row_space, next_row(), H5P_DEFAULT, row); }
+static herr_t write_row(hid_t data) { return H5Dwrite(data, H5T_NATIVE_DOUBLE, row_space, next_row(), H5P_DEFAULT, row); }
 
-static herr_t write_row(hid_t dataset, int turn)
-{
-    return H5Dwrite(dataset, H5T_NATIVE_DOUBLE, row_space, select_row(turn), H5P_DEFAULT, row);
-}
-
-static herr_t read_plain(int turn) { return read_row(plain, turn); }
-static herr_t read_chunked(int turn) { return read_row(chunked, turn); }
-static herr_t write_plain(int turn) { return write_row(plain, turn); }
-static herr_t write_chunked(int turn) { return write_row(chunked, turn); }
-static herr_t read_attribute(int turn) { return H5Aread(attribute, H5T_NATIVE_DOUBLE, row); }
-static herr_t get_space(int turn) { return H5Sclose(H5Dget_space(plain)); }
-static herr_t find_link(int turn) { return H5Lexists(file, "group", H5P_DEFAULT) > 0 ? 0 : -1; }
-static herr_t open_attribute(int turn) { return H5Aclose(H5Aopen(plain, "scale", H5P_DEFAULT)); }
-static herr_t open_group(int turn) { return H5Gclose(H5Gopen2(file, "group", H5P_DEFAULT)); }
-static herr_t open_dataset(int turn) { return H5Dclose(H5Dopen2(file, "closed", H5P_DEFAULT)); }
+static herr_t read_plain(const side_t *side) { return read_row(side->plain); }
+static herr_t read_chunked(const side_t *side) { return read_row(side->chunked); }
+static herr_t write_plain(const side_t *side) { return write_row(side->plain); }
+static herr_t write_chunked(const side_t *side) { return write_row(side->chunked); }
+static herr_t read_attribute(const side_t *side) { return H5Aread(side->attribute, H5T_NATIVE_DOUBLE, row); }
+static herr_t get_space(const side_t *side) { return H5Sclose(H5Dget_space(side->plain)); }
+static herr_t find_link(const side_t *side) { return H5Lexists(side->file, "group", H5P_DEFAULT) > 0 ? 0 : -1; }
+static herr_t open_attribute(const side_t *side) { return H5Aclose(H5Aopen(side->plain, "scale", H5P_DEFAULT)); }
+static herr_t open_group(const side_t *side) { return H5Gclose(H5Gopen2(side->file, "group", H5P_DEFAULT)); }
+static herr_t open_dataset(const side_t *side) { return H5Dclose(H5Dopen2(side->file, "closed", H5P_DEFAULT)); }
 
 static const struct {
     const char *what;
-    herr_t (*call)(int turn);
+    herr_t (*call)(const side_t *);
 } KINDS[] = {
     {"read 128 bytes, contiguous", read_plain},
     {"read 128 bytes of a gzip chunk", read_chunked},
@@ -65,7 +68,7 @@ static const struct {
     {"open and close a dataset", open_dataset},
 };
 
-static hid_t create_dataset(const char *name, hid_t dcpl)
+static hid_t create_dataset(hid_t file, const char *name, hid_t dcpl)
 {
     static const double zeros[LENGTH];
     hid_t dataset = checked(H5Dcreate2(file, name, H5T_NATIVE_DOUBLE, file_space, H5P_DEFAULT, dcpl, H5P_DEFAULT));
@@ -73,44 +76,55 @@ static hid_t create_dataset(const char *name, hid_t dcpl)
     return dataset;
 }
 
-static void create(const char *path)
+static side_t create_side(const char *folder, const char *name, hid_t connector, const void *info)
 {
-    hid_t compressed = H5Pcreate(H5P_DATASET_CREATE);
+    side_t side;
+    hid_t  fapl = H5Pcreate(H5P_FILE_ACCESS), compressed = H5Pcreate(H5P_DATASET_CREATE);
+    checked(H5Pset_vol(fapl, connector, info));
     checked(H5Pset_chunk(compressed, 1, (hsize_t[]){LENGTH / 4}));
     checked(H5Pset_deflate(compressed, 1));
-    file       = checked(H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT));
-    file_space = H5Screate_simple(1, (hsize_t[]){LENGTH}, NULL);
-    row_space  = H5Screate_simple(1, (hsize_t[]){ROW}, NULL);
-    plain      = create_dataset("plain", H5P_DEFAULT);
-    chunked    = create_dataset("chunked", compressed);
-    attribute  = checked(H5Acreate2(file, "origin", H5T_NATIVE_DOUBLE, row_space, H5P_DEFAULT, H5P_DEFAULT));
-    checked(H5Awrite(attribute, H5T_NATIVE_DOUBLE, row));
-    checked(H5Aclose(H5Acreate2(plain, "scale", H5T_NATIVE_DOUBLE, row_space, H5P_DEFAULT, H5P_DEFAULT)));
-    checked(H5Gclose(H5Gcreate2(file, "group", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT)));
-    checked(H5Dclose(create_dataset("closed", H5P_DEFAULT)));
+    snprintf(side.path, sizeof side.path, "%s/calls-%s.h5", folder, name);
+    side.file      = checked(H5Fcreate(side.path, H5F_ACC_TRUNC, H5P_DEFAULT, fapl));
+    side.plain     = create_dataset(side.file, "plain", H5P_DEFAULT);
+    side.chunked   = create_dataset(side.file, "chunked", compressed);
+    side.attribute = checked(H5Acreate2(side.file, "origin", H5T_NATIVE_DOUBLE, row_space, H5P_DEFAULT, H5P_DEFAULT));
+    checked(H5Awrite(side.attribute, H5T_NATIVE_DOUBLE, row));
+    checked(H5Aclose(H5Acreate2(side.plain, "scale", H5T_NATIVE_DOUBLE, row_space, H5P_DEFAULT, H5P_DEFAULT)));
+    checked(H5Gclose(H5Gcreate2(side.file, "group", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT)));
+    checked(H5Dclose(create_dataset(side.file, "closed", H5P_DEFAULT)));
+    return side;
 }
 
-static double nanoseconds_for_one(herr_t (*call)(int))
+static double nanoseconds_for_one(herr_t (*call)(const side_t *), const side_t *side)
 {
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
-    for (int turn = 0; turn < CALLS; turn++)
-        checked(call(turn));
+    for (int count = 0; count < CALLS; count++)
+        checked(call(side));
     clock_gettime(CLOCK_MONOTONIC, &end);
     return (1e9 * (end.tv_sec - start.tv_sec) + (end.tv_nsec - start.tv_nsec)) / CALLS;
 }
 
 int main(int argc, char **argv)
 {
-    checked(argc == 2 ? 0 : -1);
-    create(argv[1]);
-    for (size_t kind = 0; kind < sizeof KINDS / sizeof *KINDS; kind++) {
-        double best = nanoseconds_for_one(KINDS[kind].call);
-        for (int pass = 1; pass < PASSES; pass++) {
-            double time = nanoseconds_for_one(KINDS[kind].call);
-            best        = time < best ? time : best;
+    checked(argc == 3 ? 0 : -1);
+    file_space = H5Screate_simple(1, (hsize_t[]){LENGTH}, NULL);
+    row_space  = H5Screate_simple(1, (hsize_t[]){ROW}, NULL);
+    /* On 2.x the pass-through connector refuses H5VL_NATIVE, to which the program holds no reference. */
+    H5VL_pass_through_info_t over_native = {H5VLget_connector_id_by_name("native"), NULL};
+    const side_t sides[SIDES] = {
+        create_side(argv[1], "native", H5VL_NATIVE, NULL),
+        create_side(argv[1], "bypass", H5VLregister_connector_by_name("bypass", H5P_DEFAULT), NULL),
+        create_side(argv[1], "pass-through", H5VL_PASSTHRU, &over_native),
+    };
+    for (size_t kind = 0; kind < sizeof KINDS / sizeof *KINDS; kind++)
+        for (int turn = 0; turn < atoi(argv[2]); turn++) {
+            printf("%s", KINDS[kind].what);
+            for (int side = 0; side < SIDES; side++)
+                printf("\t%.1f", nanoseconds_for_one(KINDS[kind].call, &sides[side]));
+            printf("\n");
         }
-        printf("%s\t%.1f\n", KINDS[kind].what, best);
-    }
-    return remove(argv[1]) != 0;
+    for (int side = 0; side < SIDES; side++)
+        checked(remove(sides[side].path));
+    return 0;
 }

@@ -78,20 +78,17 @@ def programs(bench: Bench) -> Rows:
 
 
 def calls(bench: Bench) -> Rows:
-    yield ["HDF5", "call", "native ns", "bypass ns", "bypass adds", "pass-through adds"]
-    sides = [{}, with_connector(bench.plugin), {"HDF5_VOL_CONNECTOR": "pass_through under_vol=0;under_info={}"}]
+    yield ["HDF5", "call", "native ns", "bypass adds", "pass-through adds"]
     for program in sorted(bench.tools.glob("calls-*-threadsafe")):
-        times: defaultdict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in sides])
-        # Many short turns, because the machine's speed can change by more than the difference between the sides.
-        for _ in range(4 * bench.rounds):
-            for index, side in enumerate(sides):
-                output = subprocess.check_output([program, bench.data / "calls.h5"], env=CLEAN | side, text=True)
-                for what, nanoseconds in (line.split("\t") for line in output.splitlines()):
-                    times[what][index].append(float(nanoseconds))
-        for what, rounds in times.items():
-            native, ours, passed = map(median, rounds)
-            added = [f"**{ours / native - 1:.0%}**", f"{passed / native - 1:.0%}"]
-            yield [program.name.split("-")[1], what, f"{native:.0f}", f"{ours:.0f}", *added]
+        command = [str(program), str(bench.data), str(20 * bench.rounds)]
+        output = subprocess.check_output(command, env=CLEAN | {"HDF5_PLUGIN_PATH": str(bench.plugin)}, text=True)
+        kinds = defaultdict(list)
+        for what, *times in (line.split("\t") for line in output.splitlines()):
+            native, ours, passed = map(float, times)
+            kinds[what].append((native, ours / native - 1, passed / native - 1))
+        for what, turns in kinds.items():
+            native, ours, passed = map(median, zip(*turns, strict=True))
+            yield [program.name.split("-")[1], what, f"{native:.0f}", f"**{ours:.0%}**", f"{passed:.0%}"]
 
 
 def workloads(bench: Bench) -> Rows:
@@ -163,7 +160,7 @@ def serial_fractions(bench: Bench) -> Rows:
     ]:
         alone, logged = bench.best(name, bench.bypass(nthreads=1), bench.bypass(nthreads=1, log="trace"))
         # A write's start includes its encoding, so only the storing counts.
-        step = "store" if name.startswith("write") else "(?:import|start)"
+        step = "store" if name.startswith("write") else "(?:import|index|start)"
         serial = sum(map(float, re.findall(rf'step="{step}" seconds=(\S+)', logged.log.split("end of job")[0])))
         fraction = min(serial / alone.seconds, 1)
         yield [
