@@ -26,8 +26,8 @@ _CURES = {
     ("driver", "write"): "Open the file by its name, with HDF5's default driver.",
     ("page_buffer", "write"): "Open the file without a page buffer.",
     ("page_buffer", "read"): _READ_ONLY,
-    ("variable_length", "read"): _READ_ONLY,
-    ("virtual", "read"): _READ_ONLY,
+    ("variable_length", "read"): "Variable-length data can go direct only if its file is opened read-only.",
+    ("virtual", "read"): "A virtual dataset can go direct only if its file is opened read-only.",
     ("unknown_host", "read"): _READ_ONLY,
 }
 
