@@ -78,17 +78,17 @@ def programs(bench: Bench) -> Rows:
 
 
 def calls(bench: Bench) -> Rows:
-    yield ["HDF5", "call", "native ns", "bypass adds", "pass-through adds"]
+    yield ["HDF5", "call", "native ns", "bypass", "only forwarding", "pass-through"]
     for program in sorted(bench.tools.glob("calls-*-threadsafe")):
         command = [str(program), str(bench.data), str(20 * bench.rounds)]
         output = subprocess.check_output(command, env=CLEAN | {"HDF5_PLUGIN_PATH": str(bench.plugin)}, text=True)
         kinds = defaultdict(list)
         for what, *times in (line.split("\t") for line in output.splitlines()):
-            native, ours, passed = map(float, times)
-            kinds[what].append((native, ours / native - 1, passed / native - 1))
+            native, *others = map(float, times)
+            kinds[what].append((native, *(native / other for other in others)))
         for what, turns in kinds.items():
-            native, ours, passed = map(median, zip(*turns, strict=True))
-            yield [program.name.split("-")[1], what, f"{native:.0f}", f"**{ours:.0%}**", f"{passed:.0%}"]
+            native, ours, *others = map(median, zip(*turns, strict=True))
+            yield [program.name.split("-")[1], what, f"{native:.0f}", f"**{ours:.2f}×**", *(f"{x:.2f}×" for x in others)]
 
 
 def workloads(bench: Bench) -> Rows:
@@ -112,6 +112,12 @@ def pool_sizes(bench: Bench) -> Rows:
     for name in ["contiguous-slabs", "chunked", "points", "gzip", "detector", "write-chunked", "write-gzip"]:
         native, *ours = bench.best(name, NATIVE, bench.bypass(nthreads=1), bench.bypass(nthreads=16))
         yield [name, *(f"{native.seconds / each.seconds:.2f}×" for each in ours)]
+
+
+def ring_writes(bench: Bench) -> Rows:
+    yield ["workload", "native ms", "`pwrite` ms", "io_uring ms"]
+    for name in ["write-contiguous", "write-scattered"]:
+        yield [name, *(ms(side.seconds) for side in bench.best(name, NATIVE, bench.bypass(), bench.bypass(io="uring")))]
 
 
 def application_threads(bench: Bench) -> Rows:
@@ -211,6 +217,7 @@ SECTIONS: dict[str, Callable[[Bench], Rows]] = {
         workloads,
         application_threads,
         pool_sizes,
+        ring_writes,
         growth,
         serial_fractions,
         loops,

@@ -138,6 +138,25 @@ def points(count: int) -> SetUp:
     return set_up
 
 
+def overwriting(where: Any) -> SetUp:
+    """A part of a contiguous dataset that is in the page cache."""
+
+    def set_up(path: Path) -> Job:
+        data = ramp(8192, 16384)
+        with h5py.File(path, "w") as file:
+            file["data"] = data
+        part = -data[where]
+
+        def job() -> Array:
+            with h5py.File(path, "r+") as file:
+                file["data"][where] = part
+            return np.empty(0)
+
+        return job
+
+    return set_up
+
+
 def writing(make: Callable[[], Options], by_frame: bool = False) -> SetUp:
     def set_up(path: Path) -> Job:
         options = make()
@@ -208,6 +227,7 @@ WORKLOADS = {
     "convert": Workload("big-endian float32 to float64", "big-endian", filling(np.s_[:16], "f8")),
     "write-contiguous": Workload("write 1 GiB, contiguous", None, writing(FILES["contiguous"])),
     "write-chunked": Workload("write 1 GiB in chunks", None, writing(FILES["chunked"])),
+    "write-scattered": Workload("overwrite 1 KiB of each of 8,192 rows", None, overwriting(np.s_[:, :256])),
     "write-gzip": Workload("write 96 MiB, shuffle and gzip", None, writing(small_gzip)),
     "append-gzip": Workload("the same, frame by frame", None, writing(small_gzip, by_frame=True)),
     "write-steps": Workload(

@@ -44,15 +44,31 @@ def test_reads_give_the_bits_that_hdf5_gives(direct, tmp_path, dtype, factor, op
     assert (counts["chunks_decoded"], counts["native_reads"]) == (len(data), 0), counts
 
 
-def write_and_read(path, data):
-    with h5py.File(path, "w") as file:
-        dataset = file.create_dataset("data", data=data, chunks=libraries.CHUNKS, scaleoffset=1)
-        return dataset[:]
+def history(path, seed):
+    """A large write, and then what shows the state of HDF5's cache: reads, and small writes that lose more."""
+    rng = np.random.default_rng(seed)
+    chunks = tuple(int(size) for size in rng.integers(4, 12, 2))
+    grid = (int(rng.integers(20, 60)), int(rng.integers(1, 9)))
+    shape = tuple(size * count + int(rng.integers(0, 2)) for size, count in zip(chunks, grid, strict=True))
+    cache = {"rdcc_nbytes": 4 * chunks[0] * chunks[1] * int(rng.integers(0, 8)), "rdcc_w0": rng.choice([0, 0.75, 1])}
+    seen = []
+    with h5py.File(path, "w", rdcc_nslots=int(rng.choice([31, 521])), **cache) as file:
+        data = file.create_dataset("data", shape, "f4", chunks=chunks, scaleoffset=1)
+        data[...] = rng.standard_normal(shape, "f4")
+        for _ in range(12):
+            row, column = shape[0] - 1 - int(rng.integers(0, 8 * chunks[0])), int(rng.integers(0, shape[1]))
+            seen.append(data[row, column])
+            data[row, column] = rng.standard_normal() - 4
+    return np.array(seen)
 
 
-def test_a_writable_file_stays_native(direct, tmp_path):
+def test_a_large_write_loses_what_a_native_one_loses(direct, tmp_path):
     """What HDF5 still has in its cache has lost nothing yet, so the values depend on what that holds."""
-    data = libraries.measurements("f4")
-    actual, counts = direct.counted("h5py", write_and_read, tmp_path / "direct.h5", data)
-    assert_same_bits(actual, write_and_read(tmp_path / "native.h5", data))
-    assert counts["filter"] == 2, counts
+    ours, theirs, seeds, went_direct = tmp_path / "direct.h5", tmp_path / "native.h5", range(120), 0
+    for seed in seeds:
+        seen, counts = direct.counted("h5py", history, ours, seed)
+        assert_same_bits(seen, history(theirs, seed))
+        assert read_bytes(ours) == read_bytes(theirs), seed
+        assert counts["direct_reads"] == 0, counts
+        went_direct += counts["chunks_encoded"] > 0
+    assert went_direct > len(seeds) / 2

@@ -69,6 +69,12 @@ impl ChangedFiles {
         self.is_pending.load(Relaxed) && !self.lists().changed.is_empty()
     }
 
+    /// Whether any file has ever asked for this.
+    #[inline]
+    pub(crate) fn is_used(&self) -> bool {
+        self.is_used.load(Relaxed)
+    }
+
     /// Flushes them all. One that fails is tried again next time.
     pub(crate) fn flush(&self) -> Result<()> {
         while self.is_pending.load(Relaxed) {

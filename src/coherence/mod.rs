@@ -25,7 +25,7 @@ pub(crate) use range_lock::{RangeLock, RangeLocks};
 pub(crate) use state::{State, has_chunks, has_dirty, has_more_dirty_chunks};
 pub(crate) use store::Store;
 pub(crate) use target::{Stop, Target};
-pub(crate) use view::View;
+pub(crate) use view::{OwnReadAhead, View};
 pub(crate) use witness::ProvenPipelines;
 
 use crate::io::lock;

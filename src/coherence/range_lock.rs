@@ -47,6 +47,7 @@ impl RangeLocks {
 
     /// A native read would keep what it saw of a half-done write in HDF5's caches. Through a virtual dataset it can
     /// reach any file, so it waits for them all.
+    #[inline]
     pub(crate) fn wait_for_writes(&self) {
         if self.writes.load(Acquire) > 0 {
             drop(self.finished.wait_while(lock(&self.claims), |_| self.writes.load(Acquire) > 0));

@@ -30,9 +30,15 @@ pub(crate) struct View {
 }
 
 /// Stops reading ahead when it is dropped, which is before the file can close.
-struct OwnReadAhead {
-    shared: Arc<ReadAhead>,
+pub(crate) struct OwnReadAhead {
+    pub(crate) shared: Arc<ReadAhead>,
     generation: u32,
+}
+
+impl OwnReadAhead {
+    pub(crate) fn new(statistics: &'static Statistics) -> Self {
+        Self { shared: ReadAhead::new(statistics), generation: fork::generation() }
+    }
 }
 
 impl Drop for OwnReadAhead {
@@ -82,8 +88,8 @@ impl View {
         self.ahead.as_ref().map(|own| Arc::clone(&own.shared))
     }
 
-    pub(crate) fn start_reading_ahead(&mut self, statistics: &'static Statistics) -> Arc<ReadAhead> {
-        let own = OwnReadAhead { shared: ReadAhead::new(statistics), generation: fork::generation() };
+    /// Ends any earlier one.
+    pub(crate) fn start_reading_ahead(&mut self, own: OwnReadAhead) -> Arc<ReadAhead> {
         Arc::clone(&self.ahead.insert(own).shared)
     }
 

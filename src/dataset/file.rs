@@ -11,9 +11,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::mpi::{MpiFiles, uses_mpi};
 use super::{Native, answer};
-use crate::heap::{HeapFormat, Sizes};
 use crate::host::abi::{self, FileNumber, Ptr};
 use crate::io::fork::PerProcess;
+use crate::io::format::{Format, Sizes};
 use crate::io::{File, lock};
 use crate::reason::Reason;
 
@@ -127,14 +127,15 @@ impl Native {
         self.file_get(abi::H5VL_FILE_GET_INTENT)
     }
 
-    /// Fails unless the heap on disk is the one that HDF5 sees. It is metadata, which HDF5 caches.
-    pub(super) fn heap_format(&self, file: FileFacts) -> Result<HeapFormat, Reason> {
+    /// `None` unless the metadata on disk is what HDF5 has in its cache, or newer.
+    pub(super) fn format(&self, file: FileFacts) -> Result<Option<Format>, Reason> {
         if file.is_writable || file.is_growing || file.uses_mpi || file.descriptor.is_none() {
-            return Err(Reason::VariableLength);
+            return Ok(None);
         }
         let (api, fcpl) = (&self.host().api, self.file_list(abi::H5VL_FILE_GET_FCPL)?);
         let (mut sizes, mut space) = (Sizes { address: 0, length: 0 }, 0..0_u64);
-        let (mut image_address, mut image_bytes) = (0_u64, 0_u64);
+        let (mut image_address, mut image_bytes, mut half) = (0_u64, 0_u64, 0);
+        answer((api.H5Pget_istore_k)(fcpl.id(), &mut half))?;
         answer((api.H5Pget_sizes)(fcpl.id(), &mut sizes.address, &mut sizes.length))?;
         answer((api.H5Pget_userblock)(fcpl.id(), &mut space.start))?;
         // SAFETY: each operation takes pointers to its answers.
@@ -145,8 +146,8 @@ impl Native {
                 [&raw mut image_address, &raw mut image_bytes],
             )?;
         }
-        // A stored image of that cache may have the only copy of a collection.
-        if image_bytes == 0 { Ok(HeapFormat { sizes, space }) } else { Err(Reason::VariableLength) }
+        // A stored image of that cache may have the only copy of anything.
+        Ok((image_bytes == 0).then_some(Format { sizes, space, node_children: 2 * half as usize }))
     }
 }
 

@@ -1,12 +1,27 @@
-//! Builds a dataset's chunk index from HDF5's chunk iterator.
+//! Builds a dataset's chunk index.
 
 use super::description::{Chunking, Description};
-use super::{Caches, Native};
+use super::{Caches, Internals, Native};
 use crate::host::abi;
 use crate::log::Step;
 use crate::reason::Reason;
 use crate::space::Space;
-use crate::transfer::{ChunkId, ChunkIndex, Grid, Stored};
+use crate::transfer::{BTree, ChunkId, ChunkIndex, Executor, Grid, Stored};
+
+/// Reads the index without HDF5, whose iterator takes one thread and several times as long. `None` if that cannot be done
+/// for this dataset.
+pub(crate) fn read_index(
+    native: &Native,
+    internals: &Internals,
+    description: &Description,
+    (grid, executor): (&Grid, &Executor),
+) -> Option<Result<ChunkIndex, Reason>> {
+    let (root, file) = internals.btree_root(native).zip(description.file.descriptor)?;
+    let format = native.format(description.file).ok()??;
+    let chunks = BTree { file, format, grid, element_size: description.element_size as u64 }.chunks(root, executor);
+    let _step = Step::new("index");
+    Some(chunks.ok_or(Reason::Metadata).and_then(|chunks| Ok(ChunkIndex::new(chunks, native.file_end()?))))
+}
 
 /// HDF5's iterator writes dirty chunks out, so there must be none. It fails if the iterator reports what cannot be true.
 pub(crate) fn build_index(

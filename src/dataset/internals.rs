@@ -26,8 +26,9 @@ struct DatasetObject {
     shared: *mut usize,
 }
 
-/// How many words into that state its dataspace is.
+/// How many words into that state its dataspace is, and the size of its fill value, which that value's address follows.
 const SPACE_WORD: usize = 4;
+const FILL_WORD: usize = 14;
 
 impl Host {
     fn has_known_internals(&self) -> bool {
@@ -50,6 +51,22 @@ impl Native {
     pub(super) fn own_space(&self) -> Result<Ptr, Reason> {
         // SAFETY: the state is longer than this.
         self.shared_words().map(|words| unsafe { *words.add(SPACE_WORD).cast() })
+    }
+
+    /// The stored fill value. It is empty if that is the default, and `None` if it is undefined.
+    pub(super) fn own_fill(&self, element_size: usize) -> Result<Option<&[u8]>, Reason> {
+        // SAFETY: the state is longer than this, and the value has the size that stands before it.
+        unsafe {
+            let words = self.shared_words()?.add(FILL_WORD);
+            match (*words.cast::<isize>(), *words.add(1).cast::<*const u8>()) {
+                (-1, value) if value.is_null() => Ok(None),
+                (0, value) if value.is_null() => Ok(Some(&[])),
+                (size, value) if size.cast_unsigned() == element_size && !value.is_null() => {
+                    Ok(Some(std::slice::from_raw_parts(value, element_size)))
+                }
+                _ => Err(Reason::Metadata),
+            }
+        }
     }
 
     /// The dataspace that `H5S_ALL` stands for. The public question would let a virtual dataset grow with its sources,
@@ -94,6 +111,16 @@ struct Shared {
     _other_ends: [Ptr; 2],
     _bytes_held: usize,
     entries: c_int,
+}
+
+/// The last two fields are those of chunked storage.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub(super) struct StorageHead {
+    pub(super) layout: c_int,
+    _padding: c_int,
+    index_type: c_int,
+    index_address: u64,
 }
 
 #[repr(C)]
@@ -191,9 +218,17 @@ impl Internals {
         Ok(at(*self.extent_word.get_or_init(|| word)))
     }
 
-    /// Where the description of the dataset's storage ends.
-    pub(super) fn end_of_storage(&self, native: &Native) -> Result<*mut usize, Reason> {
-        self.shared(native).map(<*mut Shared>::cast)
+    /// The description of the dataset's storage. It begins with the layout, and has room for that of a virtual dataset.
+    pub(super) fn storage(&self, native: &Native) -> Result<*mut StorageHead, Reason> {
+        let words = if native.host().version.0 < 2 { 43 } else { 49 };
+        self.shared(native).map(|shared| shared.cast::<usize>().wrapping_sub(words).cast())
+    }
+
+    /// The address of the root, if the dataset's chunks are in the oldest kind of index.
+    pub(super) fn btree_root(&self, native: &Native) -> Option<u64> {
+        // SAFETY: this is inside the dataset's state, whatever its layout.
+        let StorageHead { layout, index_type, index_address, .. } = unsafe { *self.storage(native).ok()? };
+        (layout == abi::H5D_CHUNKED && index_type == abi::H5D_CHUNK_IDX_BTREE).then_some(index_address)
     }
 
     pub(crate) fn caches<'n>(&self, native: &'n Native, is_chunked: bool) -> Result<Caches<'n>, Reason> {

@@ -70,19 +70,18 @@ struct Mapping {
 
 /// What a version adds to the structures above, in words.
 struct Padding {
-    after_storage: usize,
     names: usize,
     after_mapping: usize,
 }
 
-const VERSION_1: Padding = Padding { after_storage: 0, names: 2, after_mapping: 0 };
-const VERSION_2: Padding = Padding { after_storage: 6, names: 4, after_mapping: 14 };
+const VERSION_1: Padding = Padding { names: 2, after_mapping: 0 };
+const VERSION_2: Padding = Padding { names: 4, after_mapping: 14 };
 
 const fn words<T>() -> usize {
     size_of::<T>() / size_of::<usize>()
 }
 
-/// Names one source. The order is that in which HDF5 reads them, if [`Mappings::are_read_in_order`].
+/// Names one source. The order is that in which HDF5 reads them, unless [`Mappings::are_in_tree`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Place {
     mapping: usize,
@@ -96,6 +95,21 @@ impl Place {
     }
 }
 
+/// One of the two selections of a source.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Side {
+    /// Where it lies in the virtual dataset.
+    Virtual,
+    /// Its own elements, in the extent that HDF5 takes it to have. That is known once it is open.
+    Source,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Unopened {
+    exists: u8,
+    source_extent: c_int,
+}
+
 /// For the length of one callback.
 #[derive(Clone, Copy)]
 pub(crate) struct Mappings {
@@ -107,21 +121,26 @@ pub(crate) struct Mappings {
 }
 
 impl Mappings {
-    /// For a dataset of `rank` axes whose creation list has `len` mappings.
-    pub(crate) fn of(native: &Native, internals: &Internals, len: usize, rank: usize) -> Result<Self, Reason> {
+    /// Whether a dataset is seen to be virtual. The public way copies all its mappings.
+    pub(super) fn exist(native: &Native, internals: &Internals) -> bool {
+        // SAFETY: this is inside the dataset's state, whatever its layout.
+        internals.storage(native).is_ok_and(|storage| unsafe { (*storage).layout } == abi::H5D_VIRTUAL)
+    }
+
+    /// For a virtual dataset of `rank` axes.
+    pub(crate) fn of(native: &Native, internals: &Internals, rank: usize) -> Result<Self, Reason> {
         let calls = native.host().source_calls.as_ref().ok_or(Reason::UnknownHost)?;
+        let storage = internals.storage(native)?.cast();
         let padding = if native.host().version.0 < 2 { &VERSION_1 } else { &VERSION_2 };
-        let storage = internals.end_of_storage(native)?.wrapping_sub(words::<Storage>() + padding.after_storage);
-        let this = Self { native: *native, calls, storage: storage.cast(), padding, rank };
+        let this = Self { native: *native, calls, storage, padding, rank };
         let is_plausible = |mapping: &Mapping| {
             mapping.virtual_extent == EXTENT_IS_KNOWN
                 && usize::try_from(mapping.unlimited_axis + 1).is_ok_and(|axis| axis <= rank)
         };
         let storage = this.storage();
         let is_known = storage.layout == abi::H5D_VIRTUAL
-            && storage.len == len
-            && len <= storage.capacity
-            && (0..len.min(2)).all(|mapping| is_plausible(this.mapping(mapping)));
+            && storage.len <= storage.capacity
+            && (0..storage.len.min(2)).all(|mapping| is_plausible(this.mapping(mapping)));
         if is_known { Ok(this) } else { Err(Reason::UnknownHost) }
     }
 
@@ -165,14 +184,10 @@ impl Mappings {
         self.mapping(mapping).unlimited_axis >= 0
     }
 
-    /// Whether the selections of a source stay as they are.
-    pub(crate) fn is_fixed(&self, place: Place) -> bool {
-        !self.is_unlimited(place.mapping)
-    }
-
-    /// Whether a later mapping is known to win where two overlap.
-    pub(crate) fn are_read_in_order(&self) -> bool {
-        self.native.host().version.0 < 2 || self.len() < FEWEST_IN_TREE
+    /// Whether HDF5 finds the fixed mappings of a read in a search tree, and reads them in that tree's order. Otherwise it
+    /// visits them all, and a later one wins where two overlap.
+    pub(crate) fn are_in_tree(&self) -> bool {
+        self.native.host().version.0 >= 2 && self.len() >= FEWEST_IN_TREE
     }
 
     fn bounds_of(&self, space: Ptr) -> Result<Option<Vec<Range<u64>>>, Reason> {
@@ -226,24 +241,23 @@ impl Mappings {
         Ok(places)
     }
 
-    fn import(&self, space: Ptr) -> Result<Space, Reason> {
-        if space.is_null() {
-            return Err(Reason::Virtual);
-        }
+    fn selection_pointer(&self, place: Place, side: Side) -> Option<Ptr> {
+        let Source { clipped_virtual, clipped_own, .. } = *self.source(place);
+        Some(if side == Side::Virtual { clipped_virtual } else { clipped_own }).filter(|space| !space.is_null())
+    }
+
+    /// How many elements a selection has. It changes only by being cut elsewhere, which shows here.
+    pub(crate) fn selected(&self, place: Place, side: Side) -> u64 {
+        // SAFETY: this is one of a source's selections.
+        self.selection_pointer(place, side).map_or(0, |space| unsafe { (self.calls.H5S_get_select_npoints)(space) })
+    }
+
+    pub(crate) fn selection(&self, place: Place, side: Side) -> Result<Space, Reason> {
+        let space = self.selection_pointer(place, side).ok_or(Reason::Virtual)?;
         // SAFETY: this is one of a source's selections.
         let copy = unsafe { copy_space(self.native.host(), space) }?;
         let copied = HostSpace::new(self.native.host(), copy.id()).ok().filter(|space| space.selected > 0);
         copied.ok_or(Reason::Virtual)?.import()
-    }
-
-    /// Where a source that has [bounds](Self::bounds) lies in the virtual dataset.
-    pub(crate) fn virtual_selection(&self, place: Place) -> Result<Space, Reason> {
-        self.import(self.source(place).clipped_virtual)
-    }
-
-    /// Its elements in an open source, in the extent that HDF5 takes the source to have.
-    pub(crate) fn source_selection(&self, place: Place) -> Result<Space, Reason> {
-        self.import(self.source(place).clipped_own)
     }
 
     /// The source, if it is open.
@@ -308,6 +322,24 @@ impl Mappings {
             }
         }
         Ok(())
+    }
+
+    /// What [`Self::undo_opening`] needs to know of a source that is not open.
+    pub(crate) fn before_opening(&self, place: Place) -> Unopened {
+        Unopened { exists: self.source(place).exists, source_extent: self.mapping(place.mapping).source_extent }
+    }
+
+    /// Closes a source, and has HDF5 forget what it learnt from it.
+    ///
+    /// # Safety
+    /// As for [`Self::close`].
+    pub(crate) unsafe fn undo_opening(&self, place: Place, before: Unopened) -> host::Result<()> {
+        // SAFETY: the caller's promise; the list has these entries.
+        unsafe {
+            (*self.source_pointer(place)).exists = before.exists;
+            (*self.entry(place.mapping).1).source_extent = before.source_extent;
+            self.close(place)
+        }
     }
 
     /// Closes a source. HDF5 opens it again when it needs it.

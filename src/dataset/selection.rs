@@ -30,6 +30,15 @@ pub(crate) fn is_of_kind(id: Hid, kind: c_int) -> bool {
     id >> 56 == kind.into()
 }
 
+/// How many elements a dataspace selects, without the cost of a public call. `None` for any other ID.
+#[inline]
+pub(crate) fn selected_in(host: &Host, id: Hid) -> Option<u64> {
+    let (find, count) = host.extras.H5I_object_verify.zip(host.extras.H5S_get_select_npoints)?;
+    let space = is_of_kind(id, abi::H5I_DATASPACE).then(|| find(id, abi::H5I_DATASPACE))?;
+    // SAFETY: this is one of HDF5's dataspaces.
+    (!space.is_null()).then(|| unsafe { count(space) })
+}
+
 /// One of HDF5's dataspaces. Questions are put so that they fail only if the program's call would too, since a failure
 /// is printed.
 #[derive(Clone, Copy)]

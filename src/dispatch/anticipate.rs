@@ -1,13 +1,14 @@
 //! Follows the reads of a dataset in a read-only file, and orders the chunks that they are heading for.
 
+use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
 use super::Dispatch;
-use crate::coherence::View;
+use crate::coherence::{OwnReadAhead, View};
 use crate::io::File;
 use crate::reason::Reason;
 use crate::transfer::cache::{self, CacheAccess};
-use crate::transfer::{ChunkId, Codec, Footprint, Loader, ReadAhead, Stored};
+use crate::transfer::{ChunkId, Codec, Footprint, Grid, Loader, ReadAhead, Stored};
 
 /// Handing a smaller chunk from thread to thread costs what decoding it does, and the kernel reads such ahead itself.
 const SMALLEST_CHUNK: u64 = 32 << 10;
@@ -16,20 +17,35 @@ const MOST_TILES: u64 = 1024;
 /// How far unfiltered data is asked for ahead of a scan.
 const MOST_UNFILTERED_BYTES: u64 = 32 << 20;
 
-/// What filtered chunks need, and `None` for others.
-type Decoder<'a> = Option<(&'a Codec, &'a CacheAccess)>;
+/// The first chunks that a loop will want of a source, ordered before the source is opened for it.
+pub(super) struct HeadStart {
+    ahead: OwnReadAhead,
+    /// How they were decoded. By the time of the read, the name may lead to another dataset.
+    decoding: Option<(Codec, Grid)>,
+}
 
 impl Dispatch<'_> {
-    /// Gives what may hold chunks of this read.
-    pub(super) fn anticipate(&self, decoding: Decoder<'_>) -> Result<Option<Arc<ReadAhead>>, Reason> {
+    /// `decoding` is for filtered chunks. Gives what may hold chunks of this read.
+    pub(super) fn anticipate(
+        &self,
+        decoding: Option<(&Codec, &CacheAccess)>,
+    ) -> Result<Option<Arc<ReadAhead>>, Reason> {
         let (plan, executor) = (self.plan(), self.request.executor);
         let (tiles, tile_bytes, threads) = (plan.tiles(), plan.tile_bytes() as u64, executor.settings.threads() as u64);
         let view = &mut self.dataset()?.coherence.kept().view;
+        let decoding_of = |codec: &Codec| (codec.clone(), plan.grid.clone());
+        if let Some(start) = self.part.as_ref().and_then(|part| part.head_start.take())
+            && start.decoding == decoding.map(|(codec, _)| decoding_of(codec))
+        {
+            view.start_reading_ahead(start.ahead);
+        }
         let known = view.ahead();
         if decoding.is_some() {
             ReadAhead::reclaim(tiles.saturating_mul(tile_bytes) as usize, known.as_ref());
         }
-        let Some(descriptor) = self.descriptor_for_reading_ahead(decoding)? else { return Ok(None) };
+        let Some(descriptor) = self.descriptor_for_reading_ahead(decoding.map(|(codec, _)| codec))? else {
+            return Ok(None);
+        };
         // SAFETY: `pthread_self` has no preconditions.
         let reader = (std::ptr::from_ref(self.request.attachment).addr(), unsafe { libc::pthread_self() } as usize);
         let current: Vec<_> = (0..tiles).map(|tile| plan.chunk(tile)).collect();
@@ -48,39 +64,41 @@ impl Dispatch<'_> {
         if !pays || threads == 1 || most < tiles {
             return Ok(known);
         }
-        let ahead = known.unwrap_or_else(|| view.start_reading_ahead(executor.statistics));
+        let ahead = known.unwrap_or_else(|| view.start_reading_ahead(OwnReadAhead::new(executor.statistics)));
         let upcoming = course.upcoming(&current, plan.grid.tiles()).take(ahead.depth(tiles.max(2), most) as usize);
-        self.order(view, (&ahead, descriptor), ahead.advance(&current, upcoming), decoding);
+        let mut wanted = ahead.advance(&current, upcoming);
+        wanted.retain(|&id| decoding.is_none_or(|(_, cache)| !cache.contains(id)));
+        let (epoch, decoding) =
+            (decoding.and_then(|(_, cache)| cache.epoch), decoding.map(|(codec, _)| decoding_of(codec)));
+        self.order(view, &ahead, &wanted, Loader { file: descriptor, _own_file: None, executor, decoding, epoch });
         Ok(Some(ahead))
     }
 
-    /// Orders the tiles of a read that is only expected.
-    pub(super) fn order_own_tiles(&self) -> Result<(), Reason> {
-        let (description, plan) = (self.description()?, self.plan());
-        let (codec, coherence) = (self.codec(description), &self.dataset()?.coherence);
-        let cache = codec.as_ref().map(|_| self.cache()).transpose()?;
-        let decoding = codec.as_ref().zip(cache.as_ref());
-        let Some(descriptor) = self.descriptor_for_reading_ahead(decoding)? else { return Ok(()) };
-        let view = &mut coherence.kept().view;
-        if description.chunking.is_none() {
-            view.revalidate(self.imported().extent_version, None);
-        }
-        if decoding.is_some() || self.is_dense() {
-            let ahead = view.ahead().unwrap_or_else(|| view.start_reading_ahead(self.request.executor.statistics));
-            let wanted = ahead.expect((0..plan.tiles()).map(|tile| plan.chunk(tile)));
-            self.order(view, (&ahead, descriptor), wanted, decoding);
-        }
+    /// Adds the tiles of a read that is only expected to `start`. They need nothing of the dataset from then on.
+    pub(super) fn order_own_tiles(&self, start: &mut Option<HeadStart>) -> Result<(), Reason> {
+        let (plan, executor, codec) = (self.plan(), self.request.executor, self.codec(self.description()?));
+        let descriptor =
+            self.descriptor_for_reading_ahead(codec.as_ref())?.filter(|_| codec.is_some() || self.is_dense());
+        let Some(Ok(own_file)) = descriptor.map(File::reopen) else { return Ok(()) };
+        let decoding = codec.map(|codec| (codec, plan.grid.clone()));
+        let new = || HeadStart { ahead: OwnReadAhead::new(executor.statistics), decoding: decoding.clone() };
+        let ahead = &start.get_or_insert_with(new).ahead.shared;
+        let wanted = ahead.expect((0..plan.tiles()).map(|tile| plan.chunk(tile)));
+        // Without an epoch, each chunk is compared with the file that the read itself finds.
+        let file = File::borrow(own_file.as_raw_fd());
+        let loader = Loader { file, _own_file: Some(Arc::new(own_file)), executor, decoding, epoch: None };
+        self.order(&self.dataset()?.coherence.kept().view, ahead, &wanted, loader);
         Ok(())
     }
 
     /// `None` unless reads like this one are followed.
-    fn descriptor_for_reading_ahead(&self, decoding: Decoder<'_>) -> Result<Option<File>, Reason> {
+    fn descriptor_for_reading_ahead(&self, codec: Option<&Codec>) -> Result<Option<File>, Reason> {
         let (file, plan) = (self.description()?.file, self.plan());
         let is_followed = self.request.executor.settings.read_ahead
             && !file.is_writable
             && plan.tile_bytes() as u64 >= SMALLEST_CHUNK
             && plan.tiles() <= MOST_TILES
-            && decoding.is_none_or(|(codec, _)| codec.verify_checksums);
+            && codec.is_none_or(|codec| codec.verify_checksums);
         Ok(file.descriptor.filter(|_| is_followed))
     }
 
@@ -88,22 +106,14 @@ impl Dispatch<'_> {
         2 * self.facts.elements >= self.plan().tiles() * self.plan().grid.tile_elements()
     }
 
-    fn order(
-        &self,
-        view: &View,
-        (ahead, file): (&Arc<ReadAhead>, File),
-        mut wanted: Vec<ChunkId>,
-        decoding: Decoder<'_>,
-    ) {
-        wanted.retain(|&id| decoding.is_none_or(|(_, cache)| !cache.contains(id)));
-        let locate = |&id: &ChunkId| Some((id, self.locate_ahead(view, id, decoding.map(|(codec, _)| codec))?));
-        let is_cold =
-            wanted.iter().rev().find_map(locate).is_some_and(|(_, last)| file.is_cold(&(last.address..last.end())));
-        if is_cold || decoding.is_some() {
-            let epoch = decoding.and_then(|(_, cache)| cache.epoch);
-            let decoding = decoding.map(|(codec, _)| (codec.clone(), self.plan().grid.clone()));
+    fn order(&self, view: &View, ahead: &Arc<ReadAhead>, wanted: &[ChunkId], loader: Loader) {
+        let codec = loader.decoding.as_ref().map(|(codec, _)| codec);
+        let locate = |&id: &ChunkId| Some((id, self.locate_ahead(view, id, codec)?));
+        let last = wanted.iter().rev().find_map(locate);
+        let is_cold = last.is_some_and(|(_, last)| loader.file.is_cold(&(last.address..last.end())));
+        if is_cold || codec.is_some() {
             let chunks: Vec<_> = wanted.iter().filter_map(locate).collect();
-            ahead.order(Loader { file, executor: self.request.executor, decoding, epoch }, &chunks, is_cold);
+            ahead.order(loader, &chunks, is_cold);
         }
     }
 

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -11,6 +12,7 @@ use super::precedent::Precedent;
 use super::sources::Sources;
 use crate::coherence::{ChangedFiles, Coherence, FreedSpace, Kept, ProvenPipelines, RangeLocks};
 use crate::dataset::{Conversions, Description, Extent, Files, Internals, Key, Native, Region};
+use crate::direction::Direction;
 use crate::host::abi::Hid;
 use crate::host::{Host, Under};
 use crate::io::fork::PerProcess;
@@ -24,6 +26,8 @@ pub(super) struct OpenDataset {
     pub(super) extent: Extent,
     pub(super) coherence: Coherence,
     pub(super) history: Mutex<History>,
+    /// Clear while a native write would find nothing of ours to outdate or to put into HDF5's cache first.
+    pub(super) keeps_anything: AtomicBool,
     /// Those of a virtual dataset. A read takes them out while it uses them.
     pub(super) sources: Mutex<Option<Box<Sources>>>,
 }
@@ -40,6 +44,8 @@ pub(super) struct History {
     pub(super) last_stored: Option<Region>,
     /// Set once a write has come back to one of those and left it unfinished again, as an append does.
     pub(super) fills_in_steps: bool,
+    /// Whether the last direct read of variable-length data found it scattered all over the heap.
+    pub(super) wastes_heap: Option<Arc<AtomicBool>>,
 }
 
 /// What one handle has of its dataset.
@@ -66,10 +72,26 @@ impl Attachment {
     /// To be called before HDF5 changes the dataset.
     pub(crate) fn invalidate(&self) {
         if let Some(dataset) = &self.dataset {
-            dataset.coherence.kept().view.invalidate();
+            let mut kept = dataset.coherence.kept();
+            kept.view.invalidate();
+            dataset.keeps_anything.store(!kept.bypassed.is_empty(), Relaxed);
+            drop(kept);
             let sources = lock(&dataset.sources).take();
             sources.inspect(|sources| sources.invalidate());
         }
+    }
+
+    /// Why a request goes native, and its bytes, if it is no larger than the last and relaying is all that it needs.
+    #[inline]
+    pub(crate) fn follow_precedent(
+        &self,
+        direction: Direction,
+        memory_type: Hid,
+        elements: impl FnOnce() -> Option<u64>,
+    ) -> Option<(Reason, u64)> {
+        let is_clear = direction == Direction::Read || !self.dataset()?.keeps_anything.load(Relaxed);
+        let elements = (is_clear && self.precedent.has_credit()).then(elements)??;
+        self.precedent.follow(elements, memory_type).map(|(reason, width)| (reason, elements * width))
     }
 
     /// Makes an access property list that HDF5 gave for the dataset say what the program chose.
@@ -79,6 +101,28 @@ impl Attachment {
         }
     }
 }
+
+/// The standard library's hash would take a tenth of the time that HDF5 needs to open and close a dataset.
+#[derive(Default)]
+struct KeyHasher(u64);
+
+impl Hasher for KeyHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.write_u64(byte.into());
+        }
+    }
+
+    fn write_u64(&mut self, word: u64) {
+        self.0 = (self.0 ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+type ByKey<T> = HashMap<Key, T, BuildHasherDefault<KeyHasher>>;
 
 pub(crate) struct Catalog {
     pub(super) conversions: Conversions,
@@ -91,7 +135,7 @@ pub(crate) struct Catalog {
     /// Set once [`Native::layout_is_known`] has held.
     knows_layout: AtomicBool,
     /// Each with the number of its handles.
-    datasets: Mutex<HashMap<Key, (Arc<OpenDataset>, usize)>>,
+    datasets: Mutex<ByKey<(Arc<OpenDataset>, usize)>>,
 }
 
 impl Catalog {
@@ -126,6 +170,7 @@ impl Catalog {
             extent: Extent::default(),
             coherence: Coherence::default(),
             history: Mutex::default(),
+            keeps_anything: false.into(),
             sources: Mutex::default(),
         };
         let mut datasets = lock(&self.datasets);
@@ -145,8 +190,11 @@ impl Catalog {
             if *handles == 0 {
                 datasets.remove(&dataset.key);
                 drop(datasets);
-                *dataset.coherence.kept() = Kept::default();
-                *lock(&dataset.sources) = None;
+                // Another thread's transfer may still have the handle.
+                if dataset.description.get().is_some() {
+                    *dataset.coherence.kept() = Kept::default();
+                    *lock(&dataset.sources) = None;
+                }
             }
         }
     }

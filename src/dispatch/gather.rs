@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::Dispatch;
 use crate::coherence::{self, State, Stop};
 use crate::dataset::{self, CacheLimits, Chunking, Outline, Region};
@@ -9,7 +11,7 @@ use crate::direction::Direction;
 use crate::host::abi;
 use crate::io::lock;
 use crate::reason::Reason;
-use crate::route::{self, Access, Caches, Capacity, Chunks, Coverage, Fact, Layout, Shape, Storage};
+use crate::route::{self, Access, Caches, Capacity, Chunks, Coverage, Fact, Heap, Layout, Shape, Storage};
 use crate::transfer::Grid;
 
 impl<'a> Dispatch<'a> {
@@ -21,7 +23,7 @@ impl<'a> Dispatch<'a> {
             Fact::Access => self.facts.access = Some(self.access()?),
             Fact::HasAddress => self.facts.has_address = Some(self.request.native.has_address()),
             Fact::Converts => self.facts.converts = Some(self.converts()),
-            Fact::Variable => self.facts.is_variable = Some(self.is_variable()),
+            Fact::Heap => self.facts.heap = Some(self.heap()?),
             Fact::CheapOnce => self.facts.is_cheap_once = Some(self.is_cheap_once()?),
             Fact::Layout => self.facts.layout = Some(self.layout()?),
             Fact::Capacity => self.facts.capacity = Some(self.capacity()?),
@@ -44,6 +46,7 @@ impl<'a> Dispatch<'a> {
             Fact::Index => self.facts.index = Some(self.index()?),
             Fact::Locations(locator) => self.locate(locator)?,
             Fact::Destinations(policy) => self.facts.own_chunks = Some(self.distribute(policy)?),
+            Fact::LossyDestinations => self.facts.own_chunks = Some(self.distribute_lossy()?),
             _ => unreachable!("{fact:?} is not volatile"),
         }
         Ok(())
@@ -77,6 +80,15 @@ impl<'a> Dispatch<'a> {
     pub(super) fn converts(&self) -> bool {
         let stored = self.request.native.get(abi::H5VL_DATASET_GET_TYPE);
         stored.is_ok_and(|stored| (self.host().api.H5Tequal)(stored.id(), self.request.arguments.memory_type) == 0)
+    }
+
+    fn heap(&self) -> Result<Heap, Reason> {
+        if !self.is_variable() {
+            return Ok(Heap::Nothing);
+        }
+        let is_scattered =
+            lock(&self.dataset()?.history).wastes_heap.as_ref().is_some_and(|wastes| wastes.load(Relaxed));
+        Ok(if is_scattered { Heap::Scattered } else { Heap::Neighbours })
     }
 
     /// It asks about the memory type, which takes less time than describing the dataset.
@@ -138,13 +150,14 @@ impl<'a> Dispatch<'a> {
                 are_filtered: chunking.filters.is_some(),
                 can_encode: chunking.filters.as_ref().is_some_and(|filters| filters.can_encode)
                     && !dataset.coherence.kept().lacks_compressor,
+                are_lossy: chunking.filters.as_ref().is_some_and(|filters| filters.alters_chunks),
                 allocates_all: chunking.allocates_all,
                 are_revisited: last.iter().flatten().any(|last| last.overlap(&touched) >= count.div_ceil(2)),
             }
         });
         Ok(Layout {
             chunks,
-            is_virtual: description.mappings.is_some(),
+            is_virtual: description.is_virtual,
             has_heap: description.heap.is_some(),
             bytes: self.outline().extent().saturating_mul(width),
             has_descriptor: description.file.descriptor.is_some(),

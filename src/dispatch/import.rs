@@ -9,6 +9,7 @@ use crate::dataset::{Description, HostSpace, Options, Region, answer};
 use crate::direction::Direction;
 use crate::heap::HeapReader;
 use crate::host::{Global, Owned, abi};
+use crate::io::lock;
 use crate::log::Step;
 use crate::reason::Reason;
 use crate::route::Import;
@@ -35,7 +36,10 @@ impl Dispatch<'_> {
         let options = Options::of(self.host(), self.request.native.dxpl)?;
         let mut conversion = self.conversion(description, options)?;
         let heap = description.file.descriptor.zip(description.heap.clone());
-        let heap = heap.map(|(file, format)| HeapReader::new(file, format, self.request.executor));
+        let heap = heap.map(|(file, format)| {
+            let was_wasteful = Arc::clone(lock(&dataset.history).wastes_heap.get_or_insert_default());
+            HeapReader::new(file, format, self.request.executor, was_wasteful)
+        });
         if let Some(heap) = &heap {
             conversion.use_heap(&(Arc::clone(heap) as _));
         }
@@ -68,7 +72,7 @@ impl Dispatch<'_> {
             suits_chunked_writes: conversion.suits_chunked_writes(),
             has_points: file.selection_kind() == SelectionKind::Points,
             has_filter_callback: options.has_filter_callback
-                && (description.filters().is_some() || description.mappings.is_some()),
+                && (description.filters().is_some() || description.is_virtual),
         };
         let (bounds, verify_checksums) = (outline.bounds(), options.verify_checksums);
         self.imported = Some(Imported { file, extent_version, memory, bounds, conversion, heap, verify_checksums });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Dispatch;
+use super::{Dispatch, Request};
 use crate::coherence::Stop;
 use crate::dataset::{self, FileFacts, Walk};
 use crate::direction::Direction;
@@ -80,7 +80,10 @@ impl Dispatch<'_> {
             return Ok(Some(Arc::clone(index)));
         }
         let shape = (&self.plan().grid, self.imported().file.maxima());
-        let built = dataset::build_index(&self.request.native, self.caches, description, shape).ok().map(Arc::new);
+        let Request { native, catalog, executor, .. } = self.request;
+        let built = dataset::read_index(native, &catalog.internals, description, (shape.0, executor));
+        let built =
+            built.unwrap_or_else(|| dataset::build_index(native, self.caches, description, shape)).ok().map(Arc::new);
         let view = &mut coherence.kept().view;
         match &built {
             Some(index) if !description.file.is_writable => view.keep_index(index),

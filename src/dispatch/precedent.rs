@@ -37,6 +37,11 @@ impl Precedent {
         self.generation.store(fork::generation(), Relaxed);
     }
 
+    #[inline]
+    pub(super) fn has_credit(&self) -> bool {
+        self.credit.load(Relaxed) > 0
+    }
+
     /// The reason and the type's size, if a request is no larger than the last.
     #[inline]
     pub(super) fn follow(&self, elements: u64, memory_type: Hid) -> Option<(Reason, u64)> {

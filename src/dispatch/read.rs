@@ -9,7 +9,6 @@ use crate::io::Buffer;
 use crate::reason::Reason;
 use crate::route::BRIEF_BYTES;
 use crate::settings::{IoMode, Route};
-use crate::transfer::cache::CacheAccess;
 use crate::transfer::{ChunkSet, Codec, Decoding, Job, Placement, Plain, Source, Stored, TransferError};
 
 impl Dispatch<'_> {
@@ -87,16 +86,12 @@ impl Dispatch<'_> {
         Ok(job.map_or(Started::Done, |job| self.pending(job, lock)))
     }
 
-    pub(super) fn cache(&self) -> Result<CacheAccess, Reason> {
-        // In a writable file, HDF5's cache never falls behind.
-        let capacity = if self.description()?.file.is_writable { 0 } else { self.capacity()?.chosen };
-        Ok(self.dataset()?.coherence.kept().view.cache(self.plan().tiles(), capacity))
-    }
-
     /// `None` if the read is done.
     fn decode(&self, target: &Target<'_>, codec: Codec, skipped: ChunkSet) -> Result<Option<Box<Job>>, Stop> {
         let (description, plan) = (target.description, Arc::clone(self.plan()));
-        let cache = self.cache()?;
+        // In a writable file, HDF5's cache never falls behind.
+        let capacity = if description.file.is_writable { 0 } else { self.capacity()?.chosen };
+        let cache = self.dataset()?.coherence.kept().view.cache(plan.tiles(), capacity);
         let executor = self.request.executor.for_chunks_of(codec.chunk_bytes as u64);
         let ahead = self.anticipate(Some((&codec, &cache)))?;
         let decoding = Decoding { plan, executor, codec, fill: description.fill.clone(), cache, skipped, ahead };
@@ -108,7 +103,7 @@ impl Dispatch<'_> {
         if !is_brief {
             return Ok(Some(Box::new(Job::Decode(decoding, source))));
         }
-        self.request.attachment.precedent.hits_cache.store(decoding.cache.native_capacity > 0, Relaxed);
+        self.request.attachment.precedent.hits_cache.store(capacity > 0, Relaxed);
         decoding.run(&source, || {}).map(|()| None).map_err(|error| self.stop(target, error))
     }
 

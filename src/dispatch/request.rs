@@ -136,6 +136,12 @@ impl<'a> Dispatch<'a> {
             }
             self.request.catalog.changed_files.flush()?;
         }
+        let started = self.act(exclusively);
+        self.request.attachment.dataset().inspect(|dataset| dataset.keeps_anything.store(true, Relaxed));
+        started
+    }
+
+    fn act(&mut self, exclusively: Exclusively<'_>) -> Result<Started, Stop> {
         loop {
             let strategy = self.decide()?;
             let _step = Step::new("start");
@@ -166,7 +172,7 @@ impl<'a> Dispatch<'a> {
     /// To be called before the request goes to the native connector.
     #[inline]
     pub(crate) fn fall_back(&self, reason: Reason, exclusively: Exclusively<'_>) -> host::Result<()> {
-        let Facts { elements, width, setting, precedent, is_cheap_once, access, .. } = self.facts;
+        let Facts { elements, width, setting, precedent, is_cheap_once, access, layout, .. } = self.facts;
         if precedent.is_some() {
             // Nothing was asked.
         } else if matches!(reason, Reason::Invalid | Reason::Metadata | Reason::Memory) {
@@ -175,7 +181,8 @@ impl<'a> Dispatch<'a> {
         } else if setting == Route::Auto
             && is_cheap_once != Some(true)
             && access.is_some_and(|access| !access.is_inherited)
-            && route::is_tiny(elements, self.bytes(), reason)
+            && (route::is_tiny(elements, self.bytes(), reason)
+                || (layout.is_some_and(|layout| layout.is_virtual) && route::is_tiny_for_virtual(self.bytes(), reason)))
         {
             self.request.attachment.precedent.set(elements, (self.request.arguments.memory_type, width), reason);
         }
@@ -232,7 +239,7 @@ impl<'a> Dispatch<'a> {
             let file = own_file
                 .as_deref()
                 .map_or_else(|| catalog.files.facts(native, dataset.key.file), |file| Ok(FileFacts::of_mpi(file)));
-            Description::of(native, file?, &catalog.conversions)
+            Description::of(native, file?, &catalog.conversions, &catalog.internals)
                 .inspect(|_| dataset.coherence.kept().own_file = own_file)
         };
         dataset.description.get_or_init(describe).as_ref().map_err(|&reason| reason)

@@ -3,9 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::anticipate::HeadStart;
 use super::{Attachment, Catalog};
-use crate::dataset::{Bounds, Mappings, Native, Place};
+use crate::coherence::Stop;
+use crate::dataset::{Bounds, Mappings, Native, Place, Side};
 use crate::host;
+use crate::io::File;
 use crate::reason::Reason;
 use crate::space::{BoxTree, Space, boxes_meet};
 use crate::transfer::{Lease, Procession};
@@ -23,19 +26,18 @@ pub(super) struct Sources {
     /// The mappings that never change, by their bounds, and the others.
     fixed: BoxTree<usize>,
     unlimited: Vec<usize>,
-    /// The virtual and the source selections of the former, as far as they have been needed.
+    /// The selections of each [`Side`], as far as they have been needed.
     selections: [HashMap<Place, Space>; 2],
     prefix: Option<Vec<u8>>,
     used: HashMap<Place, Source>,
+    /// The same places, the latest last.
+    arrivals: Vec<Place>,
+    /// For the sources that a loop is heading for, even those that have given none.
+    pub(super) head_starts: HashMap<Place, Option<HeadStart>>,
     /// Set when the last source opened has left the process few descriptors.
     pub(super) is_short_of_descriptors: bool,
+    pub(super) has_closed_any: bool,
     pub(super) procession: Procession,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Side {
-    Virtual,
-    Source,
 }
 
 impl Sources {
@@ -49,7 +51,10 @@ impl Sources {
             selections: Default::default(),
             prefix: None,
             used: HashMap::new(),
+            arrivals: Vec::new(),
+            head_starts: HashMap::new(),
             is_short_of_descriptors: false,
+            has_closed_any: false,
             procession: Procession::default(),
         }))
     }
@@ -69,18 +74,13 @@ impl Sources {
     /// One of the selections of a source that [`Self::meeting`] gave. For its own side, the source must be open.
     pub(super) fn selection(&mut self, mappings: &Mappings, place: Place, side: Side) -> Result<Space, Reason> {
         let known = &mut self.selections[side as usize];
-        if let Some(selection) = known.get(&place) {
+        if let Some(selection) = known.get(&place).filter(|known| known.selected() == mappings.selected(place, side)) {
             return Ok(selection.clone());
         }
-        let selection = match side {
-            Side::Virtual => mappings.virtual_selection(place)?,
-            Side::Source => mappings.source_selection(place)?,
-        };
+        let selection = mappings.selection(place, side)?;
         let selection =
             if selection.rank() == 0 { selection } else { selection.as_hyperslab().ok_or(Reason::Virtual)? };
-        if mappings.is_fixed(place) {
-            known.insert(place, selection.clone());
-        }
+        known.insert(place, selection.clone());
         Ok(selection)
     }
 
@@ -96,12 +96,15 @@ impl Sources {
         let key = native.key()?;
         if self.used.get(&place).and_then(|source| source.attachment.dataset()).is_none_or(|known| known.key != key) {
             let file = self.catalog.files.facts(&native, key.file)?;
-            self.is_short_of_descriptors |= file.descriptor.is_some_and(crate::io::File::shows_shortage);
+            self.is_short_of_descriptors |= file.descriptor.is_some_and(File::is_among_the_last);
             let attachment = self.catalog.attach(&native);
             let old = self
                 .used
                 .insert(place, Source { attachment, lease: Lease::default(), is_read_only: !file.is_writable });
-            old.inspect(|old| self.catalog.detach(&old.attachment));
+            match old {
+                Some(old) => self.catalog.detach(&old.attachment),
+                None => self.arrivals.push(place),
+            }
         }
         Ok(Some(native))
     }
@@ -111,16 +114,53 @@ impl Sources {
         &self.used[&place]
     }
 
-    /// Closes the sources that no transfer is using. HDF5 would keep them all, and take those for missing that it then
-    /// has no descriptor for.
-    pub(super) fn close_idle(&mut self, mappings: &Mappings) -> host::Result<()> {
-        self.is_short_of_descriptors = false;
-        let is_idle = |_: &Place, source: &mut Source| source.is_read_only && Arc::get_mut(&mut source.lease).is_some();
-        self.used.extract_if(is_idle).try_for_each(|(place, source)| {
-            self.catalog.detach(&source.attachment);
+    /// Closes up to `count` sources that no transfer is using, and says whether there were any. HDF5 would keep them all,
+    /// and take those for missing that it then has no descriptor for.
+    ///
+    /// The latest go, so those that HDF5 would have had room for mostly stay.
+    pub(super) fn close_idle(&mut self, mappings: &Mappings, count: usize) -> host::Result<bool> {
+        (self.is_short_of_descriptors, self.has_closed_any) = (false, true);
+        let is_idle = |source: &mut Source| source.is_read_only && Arc::get_mut(&mut source.lease).is_some();
+        let latest = self.arrivals.iter().rev().copied();
+        let idle: Vec<_> = latest.filter(|place| self.used.get_mut(place).is_some_and(is_idle)).take(count).collect();
+        for &place in &idle {
+            self.forget(place);
             // SAFETY: no job has a lease, and detaching has stopped reading ahead unless another handle holds the file.
-            unsafe { mappings.close(place) }
-        })
+            unsafe { mappings.close(place) }?;
+        }
+        Ok(!idle.is_empty())
+    }
+
+    /// Lets `look` use a source, and leaves it open only if it was. A file that is held open can be neither replaced nor
+    /// written to, which the program may yet do before it reads from it.
+    pub(super) fn look_at(
+        &mut self,
+        mappings: &Mappings,
+        place: Place,
+        look: impl FnOnce(&mut Self, Native) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let before = mappings.opened(place).is_none().then(|| mappings.before_opening(place));
+        let outcome = self
+            .open(mappings, place)
+            .map_err(Stop::from)
+            .and_then(|source| source.map_or(Ok(()), |source| look(self, source)));
+        if let Some(before) = before {
+            self.forget(place);
+            self.selections[Side::Source as usize].remove(&place);
+            // SAFETY: no job was made for it, and what was ordered ahead has a descriptor of its own.
+            unsafe { mappings.undo_opening(place, before) }?;
+        }
+        outcome
+    }
+
+    fn forget(&mut self, place: Place) {
+        self.used.remove(&place).inspect(|source| self.catalog.detach(&source.attachment));
+        self.arrivals.iter().rposition(|&other| other == place).map(|at| self.arrivals.remove(at));
+    }
+
+    /// How many mappings HDF5 would look at for any read.
+    pub(super) fn always_visited(&self, mappings: &Mappings) -> usize {
+        if mappings.are_in_tree() { self.unlimited.len() } else { mappings.len() }
     }
 
     pub(super) fn invalidate(&self) {

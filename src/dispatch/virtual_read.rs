@@ -1,16 +1,18 @@
 //! Starts a read of a virtual dataset: each source's part is a request of its own, and their jobs run together.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::sources::{Side, Sources};
+use super::anticipate::HeadStart;
+use super::sources::Sources;
 use super::{Arguments, Dispatch, Request, Started};
 use crate::coherence::{RangeLock, Stop};
 use crate::convert::Conversion;
-use crate::dataset::{Mappings, Native, Place, answer};
+use crate::dataset::{Mappings, Native, Place, Side, answer};
 use crate::direction::Direction;
 use crate::host::abi;
-use crate::io::lock;
+use crate::io::{File, lock};
 use crate::reason::Reason;
 use crate::route::{self, Strategy};
 use crate::settings::Route;
@@ -28,6 +30,7 @@ const MOST_STEPS_AHEAD: u64 = 32;
 pub(super) struct Part {
     pub(super) file: Space,
     pub(super) memory: Space,
+    pub(super) head_start: Cell<Option<HeadStart>>,
     /// How many virtual datasets are above the source.
     depth: u32,
 }
@@ -62,8 +65,10 @@ impl Dispatch<'_> {
         let (file, memory) = (as_hyperslab(&self.imported().file)?, &self.imported().memory);
         let memory =
             if memory.rank() == 0 { Space::simple(&[1]).map_err(Reason::from)? } else { as_hyperslab(memory)? };
-        let len = self.description()?.mappings.filter(|_| self.depth() < DEEPEST).ok_or(Reason::Virtual)?;
-        let mappings = Mappings::of(native, &catalog.internals, len, file.rank())?;
+        if self.depth() >= DEEPEST {
+            return Err(Reason::Virtual.into());
+        }
+        let mappings = Mappings::of(native, &catalog.internals, file.rank())?;
 
         let kept = lock(&dataset.sources).take();
         let mut sources = kept.map_or_else(|| Sources::new(catalog, &mappings, file.rank()), Ok)?;
@@ -105,24 +110,25 @@ impl VirtualRead<'_> {
         let count = |parts: &[Space]| parts.iter().map(Space::selected).fold(0, u64::saturating_add);
         let mut covered = union(&parts)?;
         let do_overlap = covered.as_ref().is_some_and(|covered| covered.selected() < count(&parts));
-        if do_overlap && !self.mappings.are_read_in_order() {
+        if do_overlap && self.mappings.are_in_tree() {
             return Err(Reason::Virtual.into());
         }
 
-        let is_weighed = route::is_source_weighed(touched.len(), self.mappings.len());
-        let setting = if is_weighed { self.dispatch.facts.setting } else { Route::Direct };
+        let visited = self.sources.always_visited(&self.mappings);
+        // Planning is nothing beside opening a source, and HDF5 would not mind the descriptors.
+        let is_weighed = route::is_source_weighed(self.dispatch.bytes(), touched.len(), visited)
+            && !self.sources.has_closed_any
+            && touched.iter().all(|&(place, _)| self.mappings.opened(place).is_some());
         let (mut pending, mut found, mut chunks) = (Pending::default(), Vec::new(), 0);
         for ((place, mapped), common) in touched.iter().zip(parts) {
-            let needs_room = self.sources.is_short_of_descriptors && self.mappings.opened(*place).is_none();
-            if needs_room || do_overlap || pending.jobs.len() >= MOST_PENDING {
+            if do_overlap || pending.jobs.len() >= MOST_PENDING {
                 self.run(std::mem::take(&mut pending))?;
             }
-            if needs_room {
-                self.sources.close_idle(&self.mappings)?;
-            }
-            let Some(source) = self.sources.open(&self.mappings, *place)? else { continue };
+            let Some(source) = self.open(*place, &mut pending)? else { continue };
             let memory = self.file.project_intersection(&self.memory, &common).map_err(Reason::from)?;
             let part = self.part((*place, &source), mapped, &common, memory)?;
+            part.head_start.set(self.sources.head_starts.remove(place).flatten());
+            let setting = if is_weighed && found.is_empty() { self.dispatch.facts.setting } else { Route::Direct };
             let (started, has_begun) = self.dispatch_part((*place, source), part, setting, |dispatch| {
                 Ok((dispatch.start(&|| unreachable!("a read changes nothing"))?, dispatch.has_begun))
             })?;
@@ -149,6 +155,24 @@ impl VirtualRead<'_> {
         Ok(Started::Pending(Box::new(job), locks))
     }
 
+    /// `None` if the source is missing. Others are closed only once the process has next to no descriptors left.
+    fn open(&mut self, place: Place, pending: &mut Pending) -> Result<Option<Native>, Stop> {
+        if self.sources.is_short_of_descriptors && self.mappings.opened(place).is_none() {
+            self.free_descriptors(pending)?;
+        }
+        let source = self.sources.open(&self.mappings, place)?;
+        let own = self.dispatch.description()?.file.descriptor;
+        if source.is_none() && own.is_some_and(File::cannot_be_cloned) && self.free_descriptors(pending)? {
+            return Ok(self.sources.open(&self.mappings, place)?);
+        }
+        Ok(source)
+    }
+
+    fn free_descriptors(&mut self, pending: &mut Pending) -> Result<bool, Stop> {
+        self.run(std::mem::take(pending))?;
+        Ok(self.sources.close_idle(&self.mappings, 4 + 2 * self.dispatch.request.executor.settings.threads())?)
+    }
+
     /// The elements of a source that stand for `common`, which is a part of its virtual selection `mapped`.
     fn part(
         &mut self,
@@ -167,7 +191,12 @@ impl VirtualRead<'_> {
         let is_alike = extent.dims().get(1..) == assumed.get(1..) && file.is_valid();
         let file = Some(file.with_extent_of(&extent))
             .filter(|moved| is_alike && moved.is_valid() && moved.selected() == common.selected());
-        Ok(Part { file: file.ok_or(Reason::Virtual)?, memory, depth: self.dispatch.depth() + 1 })
+        Ok(Part {
+            file: file.ok_or(Reason::Virtual)?,
+            memory,
+            head_start: Cell::default(),
+            depth: self.dispatch.depth() + 1,
+        })
     }
 
     fn dispatch_part<T>(
@@ -184,7 +213,7 @@ impl VirtualRead<'_> {
         let mut dispatch = unsafe { Dispatch::new(&request) };
         let facts = &mut dispatch.facts;
         (facts.setting, facts.elements) = (setting, part.file.selected());
-        (facts.width, facts.has_buffer) = (self.dispatch.facts.width, true);
+        (facts.width, facts.has_buffer, facts.is_cheap_once) = (self.dispatch.facts.width, true, Some(false));
         dispatch.part = Some(part);
         act(&mut dispatch)
     }
@@ -238,39 +267,63 @@ impl VirtualRead<'_> {
         let (settings, bounds) = (self.dispatch.request.executor.settings, &self.dispatch.imported().bounds);
         // A source that is still being written must not be opened before its time.
         let is_settled = self.dispatch.description().is_ok_and(|own| !own.file.is_writable && !own.file.is_growing);
-        if !is_settled || !settings.read_ahead || settings.threads() == 1 {
+        // Opening a source twice pays only for chunks that take a while.
+        let is_worth_it = self.dispatch.bytes() >= route::BRIEF_BYTES || chunks > 0;
+        if !is_settled || !is_worth_it || !settings.read_ahead || settings.threads() == 1 {
             return;
         }
         let depth = (2 * settings.threads() as u64 / chunks.max(1)).min(MOST_STEPS_AHEAD);
-        let Some((step, steps)) = self.sources.procession.follow(bounds, depth) else { return };
-        for steps in steps.map(u64::cast_signed) {
-            let back: Vec<_> = step.iter().map(|by| by.saturating_mul(-steps)).collect();
-            let Some(file) = self.file.relative_to(&back).ok().filter(Space::is_valid) else { break };
-            if self.order_ahead(&file, current).is_err() {
-                // The read that needs this source will meet the same trouble.
-                return self.dispatch.host().clear_errors();
+        let Some((step, steps)) = self.sources.procession.follow(bounds, depth) else {
+            return self.sources.head_starts.clear();
+        };
+        for first in steps {
+            let Some(bounds) = self.ahead(&step, first).and_then(|file| file.bounds().ok()) else { break };
+            let bounds: Vec<Range<u64>> = bounds.iter().map(|range| *range.start()..range.end() + 1).collect();
+            for place in self.sources.meeting(&self.mappings, &bounds).unwrap_or_default() {
+                let is_new = current.binary_search(&place).is_err() && !self.sources.head_starts.contains_key(&place);
+                if is_new && !self.sources.is_short_of_descriptors {
+                    let reads = (first..first + depth).map_while(|steps| self.ahead(&step, steps)).collect();
+                    let start = self.head_start(place, reads);
+                    self.sources.head_starts.insert(place, start);
+                }
             }
         }
     }
 
-    fn order_ahead(&mut self, file: &Space, current: &[Place]) -> Result<(), Stop> {
-        let bounds = file.bounds().map_err(Reason::from)?;
-        let bounds: Vec<Range<u64>> = bounds.iter().map(|range| *range.start()..range.end() + 1).collect();
-        for place in self.sources.meeting(&self.mappings, &bounds)? {
-            if current.binary_search(&place).is_ok() || self.sources.is_short_of_descriptors {
-                continue;
-            }
-            let mapped = self.sources.selection(&self.mappings, place, Side::Virtual)?;
-            let Some(common) = intersection(file, &mapped)? else { continue };
-            let Some(source) = self.sources.open(&self.mappings, place)? else { continue };
-            // The plan is never run, so any memory will do.
-            let memory = Space::simple(&[common.selected()]).map_err(Reason::from)?;
-            let part = self.part((place, &source), &mapped, &common, memory)?;
-            self.dispatch_part((place, source), part, Route::Direct, |dispatch| match dispatch.decide()? {
-                Strategy::ReadChunks | Strategy::ReadContiguous => Ok(dispatch.order_own_tiles()?),
-                _ => Ok(()),
-            })?;
+    /// The selection after so many steps, if that is inside the extent.
+    fn ahead(&self, step: &[i64], steps: u64) -> Option<Space> {
+        let back: Vec<_> = step.iter().map(|by| by.saturating_mul(-steps.cast_signed())).collect();
+        self.file.relative_to(&back).ok().filter(Space::is_valid)
+    }
+
+    /// Orders what these reads would take from one source.
+    fn head_start(&mut self, place: Place, reads: Vec<Space>) -> Option<HeadStart> {
+        let Self { dispatch, mappings, ref file, ref memory, .. } = *self;
+        let (mapped, mut start) = (self.sources.selection(&mappings, place, Side::Virtual).ok()?, None);
+        let parts: Vec<_> = reads.into_iter().filter_map(|read| intersection(&read, &mapped).ok()?).collect();
+        let order = |sources: &mut Sources, source| {
+            let mut this = VirtualRead {
+                dispatch,
+                mappings,
+                sources,
+                file: file.clone(),
+                memory: memory.clone(),
+                has_begun: false,
+            };
+            parts.iter().try_for_each(|common| {
+                // The plan is never run, so any memory will do.
+                let memory = Space::simple(&[common.selected()]).map_err(Reason::from)?;
+                let part = this.part((place, &source), &mapped, common, memory)?;
+                this.dispatch_part((place, source), part, Route::Direct, |dispatch| match dispatch.decide()? {
+                    Strategy::ReadChunks | Strategy::ReadContiguous => Ok(dispatch.order_own_tiles(&mut start)?),
+                    _ => Ok(()),
+                })
+            })
+        };
+        // The read that needs this source will meet the same trouble.
+        if !parts.is_empty() && self.sources.look_at(&mappings, place, order).is_err() {
+            dispatch.host().clear_errors();
         }
-        Ok(())
+        start
     }
 }

@@ -12,7 +12,7 @@ use crate::dataset::Region;
 use crate::host;
 use crate::io::lock;
 use crate::reason::Reason;
-use crate::route::{Chunk, Destination, WritePolicy};
+use crate::route::{self, Chunk, Destination, WritePolicy};
 use crate::settings::Flush;
 use crate::transfer::{ChunkSet, Encoding, Placement};
 
@@ -122,6 +122,21 @@ impl Dispatch<'_> {
         Ok(own)
     }
 
+    /// The same where a chunk's values depend on when it leaves HDF5's cache.
+    pub(super) fn distribute_lossy(&mut self) -> Result<u64, Reason> {
+        let (plan, caches, capacity) = (self.plan(), self.caches.ok_or(Reason::UnknownHost)?, self.capacity()?.chosen);
+        let is_foreseeable = caches.held_chunks() == 0
+            && 4 * capacity <= caches.limits().slots as u64
+            // Near one, unfinished chunks never have to leave, and the cache outgrows its limit.
+            && caches.limits().preemption <= 0.75
+            && (0..plan.tiles()).all(|tile| plan.covers(tile));
+        let are_edges: Vec<_> = (0..plan.tiles()).map(|tile| plan.grid.is_edge(plan.chunk(tile))).collect();
+        let own = if is_foreseeable { route::lossy_chunks_to_store(&are_edges, capacity) as u64 } else { 0 };
+        let handed_over = (own..plan.tiles()).map(|tile| plan.chunk(tile)).collect();
+        self.distribution = Distribution { stored: (0..own).collect(), handed_over };
+        Ok(own)
+    }
+
     pub(super) fn write_chunks(&mut self, exclusively: Exclusively<'_>) -> Result<Started, Stop> {
         let Distribution { stored, handed_over } = std::mem::take(&mut self.distribution);
         let through_hdf5 = (stored.len() + handed_over.ids().len()) as u64;
@@ -132,7 +147,9 @@ impl Dispatch<'_> {
         if through_hdf5 > 0 {
             let exclusive = exclusively()?;
             self.store(&stored)?;
-            target.hand_over(&handed_over, self.may_project(), |id| held.contains(id) || index.get(id).is_some())?;
+            // Projecting may change the order of the chunks.
+            let may_project = self.may_project() && !target.description.filters().is_some_and(|own| own.alters_chunks);
+            target.hand_over(&handed_over, may_project, |id| held.contains(id) || index.get(id).is_some())?;
             drop(exclusive);
             self.request.catalog.changed_files.check_transition()?;
         }

@@ -2,8 +2,9 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Fault, Sizes};
+use super::Fault;
 use crate::io::Buffer;
+use crate::io::format::{Sizes, number};
 
 const SIGNATURE_AND_VERSION: &[u8] = b"GCOL\x01";
 /// No collection is smaller.
@@ -11,16 +12,6 @@ pub(super) const LEAST_BYTES: usize = 4096;
 /// In the header of a collection and in that of an object alike.
 const BYTES_BEFORE_SIZE: usize = 8;
 const ALIGNMENT: usize = 8;
-
-/// A little-endian number of any width. One that needs more than 64 bits becomes the largest.
-#[inline]
-pub(super) fn number(bytes: &[u8]) -> u64 {
-    match bytes.split_first_chunk() {
-        Some((low, high)) if high.iter().all(|&byte| byte == 0) => u64::from_le_bytes(*low),
-        Some(_) => u64::MAX,
-        None => bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte)),
-    }
-}
 
 pub(super) struct Collection {
     bytes: Buffer,

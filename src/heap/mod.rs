@@ -5,14 +5,16 @@
 mod cache;
 mod collection;
 
-use std::ops::Range;
 use std::ptr::null_mut;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use cache::Cache;
-use collection::{Collection, LEAST_BYTES, number};
+use collection::{Collection, LEAST_BYTES};
 
 use crate::convert::{Conversion, Heap, Items, Run};
+use crate::io::format::{Format, Sizes, number};
 use crate::io::{Buffer, File, lock};
 use crate::transfer::{Executor, TransferError};
 
@@ -22,26 +24,11 @@ const ELEMENT_COST: u64 = 256;
 /// A run that costs less is not worth offering to other threads.
 const LEAST_SHARED_COST: u64 = 1 << 20;
 
-/// How many bytes a file gives to an address and to a length.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sizes {
-    pub(crate) address: usize,
-    pub(crate) length: usize,
-}
-
 impl Sizes {
     /// The size of an element in the file.
     pub(crate) fn reference(self) -> usize {
         4 + self.address + 4
     }
-}
-
-/// How a file's heap is found.
-#[derive(Clone, Debug)]
-pub(crate) struct HeapFormat {
-    pub(crate) sizes: Sizes,
-    /// What addresses are counted from, and where the space in use ends.
-    pub(crate) space: Range<u64>,
 }
 
 /// HDF5 gets a try after any of these, and so has the last word.
@@ -71,10 +58,14 @@ unsafe impl Sync for Delivered {}
 /// One read's use of the heap.
 pub(crate) struct HeapReader {
     file: File,
-    format: HeapFormat,
+    format: Format,
     executor: Executor,
     cache: Mutex<Cache>,
     fault: OnceLock<Fault>,
+    /// The bytes of the collections loaded, and what the elements that needed them cost in themselves.
+    loaded: AtomicU64,
+    cost: AtomicU64,
+    was_wasteful: Arc<AtomicBool>,
     /// The items of a sequence come before that sequence.
     delivered: Mutex<Vec<Delivered>>,
 }
@@ -109,19 +100,15 @@ impl Cursor<'_> {
 }
 
 impl HeapReader {
-    pub(crate) fn new(file: File, format: HeapFormat, executor: Executor) -> Arc<Self> {
-        Arc::new(Self {
-            file,
-            format,
-            executor,
-            cache: Mutex::default(),
-            fault: OnceLock::new(),
-            delivered: Mutex::default(),
-        })
+    /// When it ends, `was_wasteful` says whether it loaded far more of the heap than it had use for.
+    pub(crate) fn new(file: File, format: Format, executor: Executor, was_wasteful: Arc<AtomicBool>) -> Arc<Self> {
+        let (cache, fault, loaded, cost, delivered) = Default::default();
+        Arc::new(Self { file, format, executor, cache, fault, loaded, cost, was_wasteful, delivered })
     }
 
     /// Ends a read whose other work came to `outcome`. If either part failed, the program is left nothing to free.
     pub(crate) fn finish(&self, outcome: Result<(), TransferError>) -> Result<(), TransferError> {
+        self.was_wasteful.store(self.loaded.load(Relaxed) / 2 > self.cost.load(Relaxed), Relaxed);
         let outcome = outcome.and_then(|()| self.fault.get().map_or(Ok(()), |&fault| Err(fault.into())));
         for Delivered { run, size } in
             std::mem::take(&mut *lock(&self.delivered)).into_iter().filter(|_| outcome.is_err())
@@ -138,7 +125,7 @@ impl HeapReader {
     }
 
     fn load(&self, address: u64) -> Result<Arc<Collection>, Fault> {
-        let HeapFormat { sizes, space } = &self.format;
+        let Format { sizes, space, .. } = &self.format;
         let start = space.start.saturating_add(address);
         let read = |skipped: usize, into: &mut [u8]| {
             // SAFETY: `into` is writable.
@@ -151,6 +138,7 @@ impl HeapReader {
         let size = Some(Collection::size(&first, *sizes)?).filter(|&size| size <= room).ok_or(Fault::Collection)?;
         let (head, rest) = bytes.reset(size).or(Err(Fault::Memory))?.split_at_mut(LEAST_BYTES);
         head.copy_from_slice(&first);
+        self.loaded.fetch_add(size as u64, Relaxed);
         read(LEAST_BYTES, rest)?;
         Collection::parse(bytes, *sizes).map(Arc::new)
     }
@@ -228,6 +216,7 @@ impl Heap for HeapReader {
         let cost = counts.fold(0_u64, |cost, count| {
             cost.saturating_add(count.saturating_mul(item_size)).saturating_add(ELEMENT_COST)
         });
+        self.cost.fetch_add(cost, Relaxed);
         if cost < LEAST_SHARED_COST {
             // SAFETY: the caller's promise.
             return unsafe { self.fetch_each(run, items) };

@@ -70,6 +70,7 @@ pub(crate) const H5D_FILL_TIME_NEVER: c_int = 1;
 pub(crate) const H5D_FILL_VALUE_UNDEFINED: c_int = 0;
 pub(crate) const H5D_FILL_VALUE_USER_DEFINED: c_int = 2;
 
+pub(crate) const H5Z_FILTER_SCALEOFFSET: c_int = 6;
 pub(crate) const H5Z_FLAG_OPTIONAL: c_uint = 1;
 pub(crate) const H5Z_DISABLE_EDC: c_int = 0;
 pub(crate) const H5Z_FILTER_CONFIG_ENCODE_ENABLED: c_uint = 1;

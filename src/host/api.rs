@@ -79,6 +79,7 @@ required! {
     H5Pget_fill_time: extern "C" fn(Hid, &mut c_int) -> Herr,
     H5Pget_fill_value: unsafe extern "C" fn(Hid, Hid, Ptr) -> Herr,
     H5Pget_filter2: unsafe extern "C" fn(Hid, c_uint, &mut c_uint, &mut usize, *mut c_uint, usize, Ptr, Ptr) -> c_int,
+    H5Pget_istore_k: extern "C" fn(Hid, &mut c_uint) -> Herr,
     H5Pget_layout: extern "C" fn(Hid) -> c_int,
     H5Pget_nfilters: extern "C" fn(Hid) -> c_int,
     H5Pget_page_buffer_size: extern "C" fn(Hid, &mut usize, &mut c_uint, &mut c_uint) -> Herr,
@@ -86,7 +87,6 @@ required! {
     H5Pget_sizes: extern "C" fn(Hid, &mut usize, &mut usize) -> Herr,
     H5Pget_type_conv_cb: extern "C" fn(Hid, &mut Ptr, &mut Ptr) -> Herr,
     H5Pget_userblock: extern "C" fn(Hid, &mut u64) -> Herr,
-    H5Pget_virtual_count: extern "C" fn(Hid, &mut usize) -> Herr,
     H5Pget_virtual_prefix: unsafe extern "C" fn(Hid, *mut c_char, usize) -> isize,
     H5Pget_vlen_mem_manager: extern "C" fn(Hid, &mut Ptr, &mut Ptr, &mut Ptr, &mut Ptr) -> Herr,
     H5Pget_vol_info: extern "C" fn(Hid, &mut Ptr) -> Herr,
@@ -157,6 +157,9 @@ optional! {
     H5TS_user_cb_restore: extern "C" fn() -> Herr,
     /// Exported but not public, like `H5S_copy`. No public call reads the selection behind `H5S_PLIST`.
     H5I_register: unsafe extern "C" fn(c_int, Ptr, bool) -> Hid,
+    /// Exported but not public, like the next. They save a tiny read a fifth of its time.
+    H5I_object_verify: extern "C" fn(Hid, c_int) -> Ptr,
+    H5S_get_select_npoints: unsafe extern "C" fn(Ptr) -> u64,
     H5S_copy: unsafe extern "C" fn(Ptr, bool, bool) -> Ptr,
     /// Exported but not public, like the next two. They find a chunk without writing anything out.
     H5D__chunk_lookup: unsafe extern "C" fn(Ptr, *const u64, Ptr) -> Herr,

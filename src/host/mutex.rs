@@ -54,6 +54,12 @@ impl Host {
         DEPTH.get() > 0
     }
 
+    /// Whether this thread is known to hold the mutex already, and to go on counting as in a callback until this one ends.
+    #[inline]
+    pub(crate) fn is_entered(&self) -> bool {
+        Self::is_in_callback() && self.extras.H5TShave_mutex.is_none()
+    }
+
     /// Records that HDF5 has begun an operation on this thread.
     pub(crate) fn note_entry() {
         DEPTH.set(DEPTH.get().saturating_add(1));

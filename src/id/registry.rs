@@ -197,6 +197,17 @@ impl<T: Send + Sync + 'static> Registry<T> {
         self.entry(id, Intent::Look)?.object(id)
     }
 
+    /// The object of an open ID, without any atomic change.
+    ///
+    /// # Safety
+    ///
+    /// While the result is in use, the ID must be neither closed nor given another object, by any thread.
+    #[inline]
+    pub(crate) unsafe fn peek(&self, id: Id) -> Option<&T> {
+        // SAFETY: the caller's promise.
+        unsafe { self.entries.peek(id.to_raw())?.slot.peek() }
+    }
+
     /// As [`Registry::get`], but `None` if the future is still undefined after `timeout`.
     ///
     /// A progress callback gets at least one call, and is not interrupted.

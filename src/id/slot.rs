@@ -63,6 +63,16 @@ impl<T> Slot<T> {
         weak.upgrade().map_or(Content::Gone, Content::Object)
     }
 
+    /// # Safety
+    ///
+    /// The object must be neither taken nor replaced while the result is in use.
+    #[inline]
+    pub(super) unsafe fn peek(&self) -> Option<&T> {
+        let word = self.word.load(Acquire);
+        // SAFETY: the slot has its strong reference, and the caller vouches that it keeps it.
+        (word & TAKEN == 0).then(|| unsafe { pointer::<T>(word).as_ref() })?
+    }
+
     /// Fills an empty slot with a clone of `object`.
     pub(super) fn define(&self, object: &Arc<T>) -> Result<(), Refusal> {
         self.write(object, |word| word == 0).map(drop)

@@ -107,6 +107,17 @@ impl<V> Table<V> {
         cell.state.fetch_update(Acquire, Relaxed, pin).ok().map(|_| Pinned { table: self, cell, key })
     }
 
+    /// # Safety
+    ///
+    /// No thread may remove the value while the result is in use.
+    #[inline]
+    pub(super) unsafe fn peek(&self, key: u64) -> Option<&V> {
+        let cell = self.cells.get(key as u32)?;
+        let is_there = cell.state.load(Acquire) & !(CHANGED | PINS) == generation(key) | LIVE;
+        // SAFETY: a live cell has a value, and the caller vouches that it stays.
+        is_there.then(|| unsafe { (*cell.value.get()).assume_init_ref() })
+    }
+
     /// Removes a value in one step, if no thread has it pinned and none has ever meant to change it.
     #[inline]
     pub(super) fn take_unchanged(&self, key: u64) -> Option<V> {

@@ -3,7 +3,7 @@
 use std::io;
 use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::os::fd::RawFd;
+use std::os::fd::{BorrowedFd, RawFd};
 use std::time::{Duration, SystemTime};
 
 use super::file_system::FileSystem;
@@ -25,12 +25,23 @@ impl File {
         Self(descriptor)
     }
 
-    /// Whether the process was running out of descriptors when it got this one, which was the lowest free.
-    pub(crate) fn shows_shortage(self) -> bool {
+    /// Whether the process was about to run out of descriptors when it got this one, which was the lowest free.
+    pub(crate) fn is_among_the_last(self) -> bool {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
         // SAFETY: the structure is writable.
         unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) };
-        u64::from(self.0.cast_unsigned()) + (limit.rlim_cur / 8).max(8) >= limit.rlim_cur
+        u64::from(self.0.cast_unsigned()) + 4 >= limit.rlim_cur
+    }
+
+    /// Whether the process can have no further descriptor.
+    pub(crate) fn cannot_be_cloned(self) -> bool {
+        // SAFETY: the descriptor is open.
+        unsafe { BorrowedFd::borrow_raw(self.0) }.try_clone_to_owned().is_err()
+    }
+
+    /// The same file, opened anew. Unlike a clone, that shares none of this descriptor's locks.
+    pub(crate) fn reopen(self) -> io::Result<std::fs::File> {
+        std::fs::File::open(format!("/proc/self/fd/{}", self.0))
     }
 
     /// Fills `len` bytes. What lies past the end of the file reads as zeros, as it does in HDF5.

@@ -67,18 +67,19 @@ impl<T: Send + Sync> PerProcess<T> {
         Self { current: AtomicPtr::new(std::ptr::null_mut()) }
     }
 
+    #[inline]
     pub(crate) fn get(&self, make: impl FnOnce() -> T) -> &'static T {
         let seen = self.current.load(Acquire);
         // SAFETY: the pointer is null or comes from a box that is never freed.
         match unsafe { seen.as_ref() } {
             Some((made_in, value)) if *made_in == generation() => value,
-            _ => self.replace(seen, make()),
+            _ => self.replace(seen, make),
         }
     }
 
     #[cold]
-    fn replace(&self, seen: *mut (u32, T), value: T) -> &'static T {
-        let new = Box::into_raw(Box::new((generation(), value)));
+    fn replace(&self, seen: *mut (u32, T), make: impl FnOnce() -> T) -> &'static T {
+        let new = Box::into_raw(Box::new((generation(), make())));
         let kept = self.current.compare_exchange(seen, new, Release, Acquire).map_or_else(
             |winner| {
                 // SAFETY: no other thread has seen the box.

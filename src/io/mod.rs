@@ -9,6 +9,7 @@ mod cpus;
 mod file;
 mod file_system;
 pub(crate) mod fork;
+pub(crate) mod format;
 pub(crate) mod interposer;
 mod length;
 mod openmp;
@@ -23,7 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use buffer::Buffer;
 pub(crate) use cpus::usable_cpus;
 pub(crate) use file::{File, Stamp};
-pub(crate) use ring::{Read, Reader};
+pub(crate) use ring::{Channel, Span};
 pub(crate) use window::Mapping;
 
 /// Locks a mutex whose contents stay sound if a holder panics.

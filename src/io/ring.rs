@@ -1,6 +1,5 @@
-//! Batches of reads through io_uring, or through `pread` where that is refused or another layer must see them.
-//!
-//! Writes never come here: the kernel hands a buffered write to a thread of its own, which is slower than `pwrite`.
+//! Batches of reads or writes through io_uring, or through `pread` and `pwrite` where that is refused or another layer must
+//! see them.
 
 use std::io;
 use std::sync::atomic::AtomicBool;
@@ -10,9 +9,10 @@ use io_uring::{IoUring, Probe, opcode, types};
 
 use super::ring_owner::OwnedRing;
 use super::{File, interposer};
+use crate::direction::Direction;
 
 const DEPTH: usize = 128;
-/// A longer read is finished with `pread`.
+/// A longer read is finished with a system call.
 const LONGEST: usize = 1 << 30;
 
 /// Set once the kernel or a sandbox has said no for good.
@@ -20,45 +20,57 @@ static REFUSED: AtomicBool = AtomicBool::new(false);
 /// Set once the kernel has said that its rings can read.
 static CAN_READ: AtomicBool = AtomicBool::new(false);
 
-/// One range of a file, and where it goes.
+/// One range of a file, and its place in memory.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Read {
+pub(crate) struct Span {
     pub(crate) offset: u64,
-    pub(crate) into: *mut u8,
+    pub(crate) memory: *mut u8,
     pub(crate) len: usize,
 }
 
-// SAFETY: a `Read` is only an address; whoever performs it answers for the memory.
-unsafe impl Send for Read {}
+// SAFETY: a `Span` is only an address; whoever performs it answers for the memory.
+unsafe impl Send for Span {}
 
-/// Performs reads for one thread at a time.
+/// Performs batches for one thread at a time.
 #[derive(Default)]
-pub(crate) struct Reader {
+pub(crate) struct Channel {
     ring: Option<OwnedRing>,
     /// Set while a shortage of descriptors or memory is unlikely to have passed.
     gave_up: bool,
 }
 
-impl Reader {
-    /// Performs all `reads`, with zeros for what lies past the end of the file, and says whether it had a ring. The
-    /// list is used up. Even after an error, the kernel is done with the memory.
+impl Channel {
+    /// Reads or writes all `pieces` in any order, and says whether it had a ring. What lies past the end of the file
+    /// reads as zeros. The list is used up. Even after an error, the kernel is done with the memory.
     ///
     /// # Safety
-    /// The memory of each read must be writable, and used by nothing else during the call.
-    pub(crate) unsafe fn read_all(&mut self, file: File, reads: &mut [Read], want_ring: bool) -> io::Result<bool> {
+    /// The memory of each piece must be readable, and for a read writable and used by nothing else during the call.
+    pub(crate) unsafe fn perform(
+        &mut self,
+        direction: Direction,
+        file: File,
+        pieces: &mut [Span],
+        want_ring: bool,
+    ) -> io::Result<bool> {
         let mut has_ring = false;
-        for batch in reads.chunks_mut(DEPTH) {
+        for batch in pieces.chunks_mut(DEPTH) {
             if let Some(ring) = want_ring.then(|| self.ring()).flatten() {
                 // SAFETY: the caller's promise.
-                match unsafe { read_through(ring, file, batch) } {
+                match unsafe { pass_through(ring, direction, file, batch) } {
                     Ok(()) => has_ring = true,
                     Err(error) => self.give_up(&error),
                 }
             }
-            // Whatever the ring left, short reads and failures included, gets the treatment that HDF5 would give it.
-            for read in batch.iter().filter(|read| read.len > 0) {
+            // Whatever the ring left, short transfers and failures included, gets the treatment that HDF5 would give it.
+            for &Span { offset, memory: into, len } in batch.iter().filter(|piece| piece.len > 0) {
                 // SAFETY: the caller's promise.
-                unsafe { file.read(read.offset, read.into, read.len)? };
+                unsafe {
+                    if direction == Direction::Read {
+                        file.read(offset, into, len)
+                    } else {
+                        file.write(offset, into, len)
+                    }
+                }?;
             }
         }
         Ok(has_ring)
@@ -76,7 +88,7 @@ impl Reader {
     }
 
     fn give_up(&mut self, error: &io::Error) {
-        tracing::info!(%error, "io_uring is not available, so reads use pread");
+        tracing::info!(%error, "io_uring is not available, so transfers use pread and pwrite");
         *self = Self { ring: None, gave_up: true };
         if matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::Unsupported) {
             REFUSED.store(true, Relaxed);
@@ -96,18 +108,22 @@ fn able_to_read(mut ring: OwnedRing) -> io::Result<OwnedRing> {
     Ok(ring)
 }
 
-/// Takes what was read off the front of each read. After an error the ring must be dropped, as it may hold requests
+/// Takes what was moved off the front of each piece. After an error the ring must be dropped, as it may hold requests
 /// that the kernel has not seen.
 ///
 /// # Safety
-/// As for [`Reader::read_all`].
-unsafe fn read_through(ring: &mut IoUring, file: File, reads: &mut [Read]) -> io::Result<()> {
+/// As for [`Channel::perform`].
+unsafe fn pass_through(ring: &mut IoUring, direction: Direction, file: File, pieces: &mut [Span]) -> io::Result<()> {
     let mut queued = 0;
     let mut queue = ring.submission();
-    for (index, read) in reads.iter().enumerate() {
-        let request = opcode::Read::new(types::Fd(file.0), read.into, read.len.min(LONGEST) as u32).offset(read.offset);
+    for (index, piece) in pieces.iter().enumerate() {
+        let (descriptor, len) = (types::Fd(file.0), piece.len.min(LONGEST) as u32);
+        let request = match direction {
+            Direction::Read => opcode::Read::new(descriptor, piece.memory, len).offset(piece.offset).build(),
+            Direction::Write => opcode::Write::new(descriptor, piece.memory, len).offset(piece.offset).build(),
+        };
         // SAFETY: this function returns only when every request that the kernel took is complete.
-        queued += usize::from(unsafe { queue.push(&request.build().user_data(index as u64)) }.is_ok());
+        queued += usize::from(unsafe { queue.push(&request.user_data(index as u64)) }.is_ok());
     }
     drop(queue);
 
@@ -123,10 +139,13 @@ unsafe fn read_through(ring: &mut IoUring, file: File, reads: &mut [Read]) -> io
             failure = Some(error);
         }
         for completion in ring.completion() {
-            let read = &mut reads[completion.user_data() as usize];
-            let done = usize::try_from(completion.result()).unwrap_or(0).min(read.len);
-            *read =
-                Read { offset: read.offset + done as u64, into: read.into.wrapping_add(done), len: read.len - done };
+            let piece = &mut pieces[completion.user_data() as usize];
+            let done = usize::try_from(completion.result()).unwrap_or(0).min(piece.len);
+            *piece = Span {
+                offset: piece.offset + done as u64,
+                memory: piece.memory.wrapping_add(done),
+                len: piece.len - done,
+            };
             completed += 1;
         }
     }

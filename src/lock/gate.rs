@@ -110,7 +110,7 @@ impl Gate {
         let old = self.state.fetch_sub(1, Release);
         // An upgrade waits for the last holder but one.
         if old & QUEUED != 0 && old & HOLDERS <= 2 {
-            self.wake(&self.queue.lock());
+            self.lock_and_wake();
         }
     }
 
@@ -267,9 +267,13 @@ impl Gate {
 
     #[inline]
     fn end_exclusive(&self, ends_round: bool, change: impl Fn(u64) -> u64) {
-        if self.state.fetch_update(Release, Relaxed, |state| (state & QUEUED == 0).then(|| change(state))).is_ok() {
-            return;
+        if self.state.fetch_update(Release, Relaxed, |state| (state & QUEUED == 0).then(|| change(state))).is_err() {
+            self.end_exclusive_before_queue(ends_round, &change);
         }
+    }
+
+    #[cold]
+    fn end_exclusive_before_queue(&self, ends_round: bool, change: &dyn Fn(u64) -> u64) {
         let mut queue = self.queue.lock();
         // Nobody else changes the word while we have both the lock and the mutex.
         self.state.swap(change(self.state.load(Relaxed)), AcqRel);
@@ -278,6 +282,11 @@ impl Gate {
             queue.overdue = queue.shared;
         }
         self.wake(&queue);
+    }
+
+    #[cold]
+    fn lock_and_wake(&self) {
+        self.wake(&self.queue.lock());
     }
 
     #[cold]

@@ -1,13 +1,13 @@
 //! What the current thread holds, for each lock.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::mem::ManuallyDrop;
 
 use super::gate::Kind;
 use super::sync::thread_local;
 
 /// One thread's live guards of one lock.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Hold {
     pub(super) shared: u32,
     pub(super) exclusive: u32,
@@ -17,6 +17,11 @@ pub(super) struct Hold {
 
 impl Hold {
     const NONE: Self = Self { shared: 0, exclusive: 0, recursions: 0 };
+
+    #[inline]
+    fn one(kind: Kind) -> Self {
+        Self { shared: (kind == Kind::Shared).into(), exclusive: (kind == Kind::Exclusive).into(), recursions: 0 }
+    }
 
     pub(super) fn kind(&self) -> Option<Kind> {
         match (self.shared, self.exclusive) {
@@ -82,12 +87,51 @@ impl Holds {
     }
 }
 
+/// This thread's holds. Finding a thread-local takes a call in a shared library, so a guard keeps this.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ThisThread(*const RefCell<Holds>);
+
+#[inline]
+pub(super) fn this_thread() -> ThisThread {
+    ThisThread(HOLDS.with(std::ptr::from_ref))
+}
+
 /// Lets `change` see and alter this thread's hold on the lock named `key`. It must not take or drop a lock.
 #[inline]
 pub(super) fn with<R>(key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
-    HOLDS.with(|holds| {
-        let holds = &mut *holds.borrow_mut();
-        // Nearly always a thread holds no lock, or only this one.
+    this_thread().with(key, change)
+}
+
+impl ThisThread {
+    #[inline]
+    fn holds(&self) -> RefMut<'_, Holds> {
+        // SAFETY: the pointer cannot leave its thread, and the holds last as long as that.
+        unsafe { &*self.0 }.borrow_mut()
+    }
+
+    /// Records a guard if the thread holds no lock at all, as it nearly always does.
+    #[inline]
+    pub(super) fn record_first(self, key: usize, kind: Kind) -> bool {
+        let mut holds = self.holds();
+        let is_first = holds.len == 0;
+        if is_first {
+            (holds.len, holds.inline[0]) = (1, (key, Hold::one(kind)));
+        }
+        is_first
+    }
+
+    /// Undoes that, if the thread holds nothing else and has not re-entered.
+    #[inline]
+    pub(super) fn forget_only(self, kind: Kind) -> bool {
+        let mut holds = self.holds();
+        let is_only = holds.len == 1 && holds.inline[0].1 == Hold::one(kind);
+        holds.len -= usize::from(is_only);
+        is_only
+    }
+
+    #[inline]
+    pub(super) fn with<R>(self, key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
+        let holds = &mut *self.holds();
         if holds.len == 0 || (holds.len == 1 && holds.inline[0].0 == key) {
             let only = &mut holds.inline[0];
             if holds.len == 0 {
@@ -98,7 +142,7 @@ pub(super) fn with<R>(key: usize, change: impl FnOnce(&mut Hold) -> R) -> R {
             return result;
         }
         holds.change_any(key, change)
-    })
+    }
 }
 
 impl Holds {

@@ -1,12 +1,13 @@
 //! The lock as its users see it: recursion, guards, tickets and the transition.
 
-use std::marker::PhantomData;
+#![allow(clippy::inline_always, reason = "every relayed call takes the lock")]
+
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{fmt, thread};
 
 use super::gate::{Admission, Gate, Kind, LockError, Policy};
-use super::holds;
+use super::holds::{self, ThisThread};
 use super::statistics::{Counter, Statistics};
 
 /// A recursive exclusive/shared lock.
@@ -48,26 +49,34 @@ impl Lock {
     }
 
     /// Waits for shared access, unless this thread holds the lock already.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn shared(&self) -> Guard<'_> {
-        if let Some(kind) = self.record(Kind::Shared) {
-            return self.guard(kind, false);
+        let thread = holds::this_thread();
+        if !thread.record_first(self.key, Kind::Shared)
+            && let Some(kind) = self.record(thread, Kind::Shared)
+        {
+            return self.guard(thread, kind, false);
         }
         if self.gate.enter_shared() == Admission::Transition {
-            self.enter_through_transition();
+            self.enter_through_transition(thread);
         }
-        self.guard(Kind::Shared, true)
+        self.guard(thread, Kind::Shared, true)
     }
 
     /// Waits for exclusive access, unless this thread holds the lock already: then it may get only shared access.
-    #[inline]
     pub(crate) fn exclusive(&self) -> Guard<'_> {
-        if let Some(kind) = self.record(Kind::Exclusive) {
-            return self.guard(kind, false);
+        let thread = holds::this_thread();
+        match self.record(thread, Kind::Exclusive) {
+            Some(kind) => self.guard(thread, kind, false),
+            None => self.enter_exclusive(thread),
         }
+    }
+
+    #[inline]
+    fn enter_exclusive(&self, thread: ThisThread) -> Guard<'_> {
         self.gate.enter_exclusive();
         self.exclusive_grants.increment_alone();
-        self.guard(Kind::Exclusive, true)
+        self.guard(thread, Kind::Exclusive, true)
     }
 
     /// Waits for exclusive access even if this thread shares the lock, which it does again after the guard.
@@ -77,14 +86,24 @@ impl Lock {
     /// # Errors
     ///
     /// Another thread is waiting to upgrade. It can go on once the caller has dropped its shared guards.
+    #[inline(always)]
     pub(crate) fn upgrade(&self) -> Result<Guard<'_>, LockError> {
+        let thread = holds::this_thread();
+        if thread.record_first(self.key, Kind::Exclusive) {
+            Ok(self.enter_exclusive(thread))
+        } else {
+            self.upgrade_any(thread)
+        }
+    }
+
+    fn upgrade_any(&self, thread: ThisThread) -> Result<Guard<'_>, LockError> {
         if self.held() != Some(Kind::Shared) {
             return Ok(self.exclusive());
         }
         self.gate.upgrade().inspect_err(|_| self.refused_upgrades.add(1))?;
         self.upgrades.increment_alone();
-        holds::with(self.key, |hold| hold.exclusive += 1);
-        Ok(self.guard(Kind::Exclusive, false))
+        thread.with(self.key, |hold| hold.exclusive += 1);
+        Ok(self.guard(thread, Kind::Exclusive, false))
     }
 
     /// How this thread holds the lock.
@@ -106,14 +125,14 @@ impl Lock {
         }
     }
 
-    fn guard(&self, kind: Kind, outermost: bool) -> Guard<'_> {
-        Guard { lock: self, kind, outermost, not_send: PhantomData }
+    fn guard(&self, thread: ThisThread, kind: Kind, outermost: bool) -> Guard<'_> {
+        Guard { lock: self, kind, outermost, thread }
     }
 
     /// Counts a new guard for this thread, and returns the kind that it held before.
-    #[inline]
-    fn record(&self, wanted: Kind) -> Option<Kind> {
-        holds::with(self.key, |hold| {
+    #[inline(never)]
+    fn record(&self, thread: ThisThread, wanted: Kind) -> Option<Kind> {
+        thread.with(self.key, |hold| {
             let held = hold.kind();
             *hold.guards(held.unwrap_or(wanted)) += 1;
             if held.is_some() {
@@ -126,8 +145,8 @@ impl Lock {
 
     /// Forgets one of this thread's guards, and returns the kind that it holds without it.
     #[inline]
-    fn forget(&self, kind: Kind) -> Option<Kind> {
-        holds::with(self.key, |hold| {
+    fn forget(&self, thread: ThisThread, kind: Kind) -> Option<Kind> {
+        thread.with(self.key, |hold| {
             *hold.guards(kind) -= 1;
             if hold.kind().is_none() && hold.recursions > 0 {
                 self.recursive_grants.add(hold.recursions);
@@ -137,16 +156,17 @@ impl Lock {
     }
 
     /// Runs the transition for a thread that has a shared guard on record and has the gate to itself.
-    fn run_transition(&self) -> thread::Result<()> {
-        holds::with(self.key, |hold| hold.exclusive += 1);
+    fn run_transition(&self, thread: ThisThread) -> thread::Result<()> {
+        thread.with(self.key, |hold| hold.exclusive += 1);
         let outcome = catch_unwind(AssertUnwindSafe(&self.transition));
-        self.forget(Kind::Exclusive);
+        self.forget(thread, Kind::Exclusive);
         outcome.map(|()| self.transitions.increment_alone())
     }
 
-    fn enter_through_transition(&self) {
-        if let Err(panic) = self.run_transition() {
-            self.forget(Kind::Shared);
+    #[inline(never)]
+    fn enter_through_transition(&self, thread: ThisThread) {
+        if let Err(panic) = self.run_transition(thread) {
+            self.forget(thread, Kind::Shared);
             self.gate.abandon_transition();
             resume_unwind(panic);
         }
@@ -154,8 +174,8 @@ impl Lock {
     }
 
     #[cold]
-    fn end_upgrade(&self) {
-        let outcome = self.run_transition();
+    fn end_upgrade(&self, thread: ThisThread) {
+        let outcome = self.run_transition(thread);
         self.gate.undo_upgrade(outcome.is_ok());
         // A second panic out of a destructor would abort the process.
         if let Err(panic) = outcome
@@ -172,7 +192,7 @@ pub(crate) struct Guard<'a> {
     lock: &'a Lock,
     kind: Kind,
     outermost: bool,
-    not_send: PhantomData<*const ()>,
+    thread: ThisThread,
 }
 
 impl Guard<'_> {
@@ -201,12 +221,23 @@ impl Guard<'static> {
 }
 
 impl Drop for Guard<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        match (self.kind, self.lock.forget(self.kind)) {
+        match (self.thread.forget_only(self.kind), self.kind) {
+            (true, Kind::Shared) => self.lock.gate.leave_shared(),
+            (true, Kind::Exclusive) => self.lock.gate.leave_exclusive(),
+            (false, _) => self.release_any(),
+        }
+    }
+}
+
+impl Guard<'_> {
+    #[inline(never)]
+    fn release_any(&self) {
+        match (self.kind, self.lock.forget(self.thread, self.kind)) {
             (Kind::Shared, None) => self.lock.gate.leave_shared(),
             (Kind::Exclusive, None) => self.lock.gate.leave_exclusive(),
-            (Kind::Exclusive, Some(Kind::Shared)) => self.lock.end_upgrade(),
+            (Kind::Exclusive, Some(Kind::Shared)) => self.lock.end_upgrade(self.thread),
             _ => {}
         }
     }

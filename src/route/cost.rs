@@ -3,7 +3,7 @@
 //! The figures are rough costs on one core with the file in the page cache. They only have to tell a clear gain from
 //! a clear loss; in between, the routes are about as fast as each other.
 
-use super::{Access, Chunks, Fact, Facts, Index, Shape, Step, native_if, need};
+use super::{Access, Chunks, Fact, Facts, Heap, Index, Shape, Step, native_if, need};
 use crate::direction::Direction;
 use crate::reason::Reason;
 
@@ -27,8 +27,12 @@ pub(super) fn weigh(facts: &Facts, shape: Shape, Access { is_writable, .. }: Acc
     let scale = Scale { facts, shape, is_writable };
     // What is in the heap takes far longer than the elements that refer to it.
     let may_be_variable = !is_writable && facts.elements >= FEW_VARIABLE_ELEMENTS && facts.width >= 8;
-    if may_be_variable && need(facts.is_variable, Fact::Variable)? {
-        return Ok(());
+    if may_be_variable && need(facts.heap, Fact::Heap)? != Heap::Nothing {
+        // HDF5 keeps the collections from read to read, and we do not.
+        return native_if(
+            facts.heap == Some(Heap::Scattered) && facts.elements < shape.extent / 8,
+            Reason::NativeCache,
+        );
     }
     let is_trivial = shape.extent < FEW_ELEMENTS && shape.extent.saturating_mul(facts.width) < SMALL_BYTES;
     native_if(is_trivial, Reason::Small)?;
@@ -37,7 +41,6 @@ pub(super) fn weigh(facts: &Facts, shape: Shape, Access { is_writable, .. }: Acc
     }
     native_if(scale.is_compact() && need(facts.is_cheap_once, Fact::CheapOnce)?, Reason::Small)?;
     let layout = need(facts.layout, Fact::Layout)?;
-    // HDF5 keeps the heap from read to read, and we do not.
     native_if(layout.has_heap && facts.elements < FEW_VARIABLE_ELEMENTS, Reason::Small)?;
     match layout.chunks {
         Some(chunks) => scale.weigh_chunks(chunks),
@@ -46,10 +49,15 @@ pub(super) fn weigh(facts: &Facts, shape: Shape, Access { is_writable, .. }: Acc
     }
 }
 
-/// Whether a read of `touched` sources costs HDF5 about what a read of one source by itself does. Otherwise it spends
-/// longer on the mappings than we do on planning.
-pub(crate) fn is_source_weighed(touched: usize, mappings: usize) -> bool {
-    touched == 1 && mappings <= 16
+/// Whether a read of `bytes` from `touched` sources is better left to HDF5 if its first part by itself would be. If HDF5
+/// has to visit many mappings, that takes it longer than planning takes us. And many middling parts are worth sharing out.
+pub(crate) fn is_source_weighed(bytes: u64, touched: usize, visited: usize) -> bool {
+    visited <= 16 + 4 * touched && (touched == 1 || bytes / (touched as u64).max(1) < BRIEF_BYTES)
+}
+
+/// The same as [`is_tiny`] for a virtual dataset, where a look takes longer.
+pub(crate) fn is_tiny_for_virtual(bytes: u64, reason: Reason) -> bool {
+    bytes < MEDIUM_BYTES && matches!(reason, Reason::Small | Reason::NativeCache | Reason::Virtual)
 }
 
 struct Scale<'a> {

@@ -63,3 +63,17 @@ impl WritePolicy {
         rivals < self.native_capacity || (chunk.is_held && !self.is_enlarged)
     }
 }
+
+/// Once this many times as many chunks as it holds have gone through HDF5's cache, it no longer shows what came before.
+/// Once would do if no two of them shared a slot.
+pub(super) const SETTLING_ROUNDS: u64 = 2;
+
+/// How many of the first chunks of a lossy write we can store, if HDF5's cache is empty and gets the others in order.
+///
+/// `are_edges` says of each chunk whether it reaches past the extent. The cache takes those for unfinished and keeps them
+/// longer, so they are counted by themselves.
+pub(crate) fn lossy_chunks_to_store(are_edges: &[bool], capacity: u64) -> usize {
+    let settling = (SETTLING_ROUNDS * capacity) as usize;
+    let edges = (0..are_edges.len()).rev().filter(|&place| are_edges[place]);
+    edges.take(settling).last().unwrap_or(are_edges.len()).saturating_sub(settling)
+}

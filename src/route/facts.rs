@@ -15,7 +15,7 @@ pub(crate) enum Fact {
     Access,
     HasAddress,
     Converts,
-    Variable,
+    Heap,
     CheapOnce,
     Layout,
     Capacity,
@@ -31,6 +31,8 @@ pub(crate) enum Fact {
     Locations(Locator),
     /// Answered in `own_chunks`.
     Destinations(WritePolicy),
+    /// The same.
+    LossyDestinations,
 }
 
 impl Fact {
@@ -38,7 +40,13 @@ impl Fact {
     pub(crate) fn is_volatile(self) -> bool {
         matches!(
             self,
-            Self::Caches | Self::HasDirty | Self::Storage | Self::Index | Self::Locations(_) | Self::Destinations(_)
+            Self::Caches
+                | Self::HasDirty
+                | Self::Storage
+                | Self::Index
+                | Self::Locations(_)
+                | Self::Destinations(_)
+                | Self::LossyDestinations
         )
     }
 }
@@ -73,8 +81,7 @@ pub(crate) struct Facts {
     /// A quick test for contiguous storage, which may miss storage that is unallocated.
     pub(crate) has_address: Option<bool>,
     pub(crate) converts: Option<bool>,
-    /// Whether the dataset has variable-length data, in a read-only file.
-    pub(crate) is_variable: Option<bool>,
+    pub(crate) heap: Option<Heap>,
     /// Whether this is the dataset's first request, and HDF5 serves it sooner than we could describe the dataset.
     pub(crate) is_cheap_once: Option<bool>,
     pub(crate) layout: Option<Layout>,
@@ -110,7 +117,7 @@ impl Facts {
             access: None,
             has_address: None,
             converts: None,
-            is_variable: None,
+            heap: None,
             is_cheap_once: None,
             layout: None,
             capacity: None,
@@ -140,6 +147,15 @@ impl Facts {
         (self.caches, self.storage, self.index, self.is_located, self.own_chunks) = (None, None, None, false, None);
         self.has_dirty = None;
     }
+}
+
+/// What a read would need of the file's heap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Heap {
+    Nothing,
+    Neighbours,
+    /// The last read took a few strings from each of many collections.
+    Scattered,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -181,6 +197,8 @@ pub(crate) struct Chunks {
     pub(crate) elements_each: u64,
     pub(crate) are_filtered: bool,
     pub(crate) can_encode: bool,
+    /// Whether a chunk may read otherwise once it has left HDF5's cache.
+    pub(crate) are_lossy: bool,
     /// Whether the first write allocates every chunk.
     pub(crate) allocates_all: bool,
     /// Whether the dataset's last request, or for a read its last read, touched at least half of them.

@@ -11,10 +11,10 @@ mod facts;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cost::{BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny};
-pub(crate) use destination::{Chunk, Destination, WritePolicy};
+pub(crate) use cost::{BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny, is_tiny_for_virtual};
+pub(crate) use destination::{Chunk, Destination, WritePolicy, lossy_chunks_to_store};
 pub(crate) use facts::{
-    Access, Caches, Capacity, Chunks, Coverage, Fact, Facts, Import, Index, Layout, Locator, Shape, Storage,
+    Access, Caches, Capacity, Chunks, Coverage, Fact, Facts, Heap, Import, Index, Layout, Locator, Shape, Storage,
 };
 
 use crate::direction::Direction;
@@ -84,6 +84,8 @@ fn choose(facts: &Facts) -> Step<Strategy> {
     }
     let layout = need(facts.layout, Fact::Layout)?;
     native_if(layout.is_virtual && !is_read, Reason::Virtual)?;
+    // What HDF5 has in its cache has lost nothing yet, so each read has to disturb that cache as it would natively.
+    native_if(is_read && access.is_writable && layout.chunks.is_some_and(|chunks| chunks.are_lossy), Reason::Filter)?;
     let import = need(facts.import, Fact::Import)?;
     let request = Request { facts, shape, layout, import, is_forced };
     match (facts.direction, layout.chunks) {
@@ -180,6 +182,9 @@ impl Request<'_> {
         native_if(!self.layout.has_descriptor, Reason::Driver)?;
         native_if(!self.import.suits_chunked_writes, Reason::Conversion)?;
         native_if(chunks.are_filtered && (!chunks.can_encode || self.import.has_filter_callback), Reason::Filter)?;
+        if chunks.are_lossy {
+            return self.write_lossy_chunks(chunks);
+        }
 
         let (coverage, capacity) = (need(self.facts.coverage, Fact::Coverage)?, self.facts.capacity()?);
         let unfinished = chunks.touched - coverage.finished;
@@ -216,5 +221,16 @@ impl Request<'_> {
         let has_own_work = need(self.facts.own_chunks, Fact::Destinations(policy))? > 0 || self.is_forced;
         let reason = if coverage.finished == 0 { Reason::PartialChunk } else { Reason::NativeCache };
         native_if(!has_own_work, reason).map(|()| Strategy::WriteChunks)
+    }
+
+    /// We store only chunks that a native write would push out of HDF5's cache, which must end up as it does natively.
+    fn write_lossy_chunks(&self, chunks: Chunks) -> Step<Strategy> {
+        let capacity = self.facts.capacity()?;
+        let pushes_out = chunks.touched > destination::SETTLING_ROUNDS * capacity.chosen && self.tiles()? > 1;
+        native_if(!pushes_out || self.import.has_points || self.import.keeps_destination, Reason::Filter)?;
+        native_if(chunks.allocates_all && !self.storage()?.is_allocated, Reason::Filter)?;
+        self.locate()?;
+        native_if(need(self.facts.own_chunks, Fact::LossyDestinations)? == 0, Reason::Filter)
+            .map(|()| Strategy::WriteChunks)
     }
 }

@@ -19,7 +19,7 @@ fn world(direction: Direction, chunks: Option<Chunks>) -> Facts {
         access: Some(Access { is_writable: direction == Write, is_inherited: false }),
         has_address: Some(chunks.is_none()),
         converts: Some(false),
-        is_variable: Some(false),
+        heap: Some(Heap::Nothing),
         is_cheap_once: Some(false),
         layout: Some(Layout {
             chunks,
@@ -56,8 +56,15 @@ fn contiguous(direction: Direction) -> Facts {
 
 fn chunked(direction: Direction, are_filtered: bool) -> Facts {
     let (touched, elements_each) = (16, MIB / 16);
-    let chunks =
-        Chunks { touched, elements_each, are_filtered, can_encode: true, allocates_all: false, are_revisited: false };
+    let chunks = Chunks {
+        touched,
+        elements_each,
+        are_filtered,
+        can_encode: true,
+        are_lossy: false,
+        allocates_all: false,
+        are_revisited: false,
+    };
     world(direction, Some(chunks))
 }
 
@@ -80,7 +87,7 @@ fn run(world: &Facts) -> (Decision, Vec<Fact>) {
             Fact::Access => known.access = world.access,
             Fact::HasAddress => known.has_address = world.has_address,
             Fact::Converts => known.converts = world.converts,
-            Fact::Variable => known.is_variable = world.is_variable,
+            Fact::Heap => known.heap = world.heap,
             Fact::CheapOnce => known.is_cheap_once = world.is_cheap_once,
             Fact::Layout => known.layout = world.layout,
             Fact::Capacity => known.capacity = world.capacity,
@@ -92,7 +99,7 @@ fn run(world: &Facts) -> (Decision, Vec<Fact>) {
             Fact::Storage => known.storage = world.storage,
             Fact::Index => known.index = world.index,
             Fact::Locations(_) => known.is_located = true,
-            Fact::Destinations(_) => known.own_chunks = world.own_chunks,
+            Fact::Destinations(_) | Fact::LossyDestinations => known.own_chunks = world.own_chunks,
         }
     }
 }
@@ -362,11 +369,36 @@ fn virtual_datasets_are_read_through_their_sources() {
 #[test]
 fn variable_length_data_is_weighed_by_its_elements() {
     const HEAP: Change =
-        |facts| (facts.width, facts.is_variable, the(&mut facts.layout).has_heap) = (8, Some(true), true);
+        |facts| (facts.width, facts.heap, the(&mut facts.layout).has_heap) = (8, Some(Heap::Neighbours), true);
     const HUNDREDS: Change = |facts| (facts.elements, the(&mut facts.shape).span) = (500, 500);
     let small = Native(Reason::Small);
     let rows: [(&[Change], _); 3] =
         [(&[HUNDREDS], small), (&[HEAP, HUNDREDS], Direct(Strategy::ReadContiguous)), (&[HEAP, TINY], small)];
     assert_table(&contiguous(Read), &rows);
+    let scattered = changed(&contiguous(Read), &[HEAP, |facts| facts.heap = Some(Heap::Scattered)]);
+    assert_table(
+        &scattered,
+        &[(&[HUNDREDS], Native(Reason::NativeCache)), (&[WHOLE], Direct(Strategy::ReadContiguous))],
+    );
     assert_table(&chunked(Read, true), &[(&[HEAP], Direct(Strategy::ReadChunks)), (&[HEAP, TINY], small)]);
+}
+
+#[test]
+fn lossy_chunks_are_stored_only_where_hdf5_would_not_keep_them() {
+    const LOSSY: Change = |facts| chunks(facts).are_lossy = true;
+    let native = Native(Reason::Filter);
+    assert_table(
+        &chunked(Read, true),
+        &[(&[LOSSY], Direct(Strategy::ReadChunks)), (&[LOSSY, WRITABLE, FORCED], native)],
+    );
+    let rows: [(&[Change], _); 3] = [
+        (&[LOSSY], Direct(Strategy::WriteChunks)),
+        (&[LOSSY, ROOMY, FORCED], native),
+        (&[LOSSY, FORCED, |facts| facts.own_chunks = Some(0)], native),
+    ];
+    assert_table(&chunked(Write, true), &rows);
+
+    let every_third: Vec<_> = (1..=30).map(|place| place % 3 == 0).collect();
+    assert_eq!([0, 2, 20].map(|capacity| lossy_chunks_to_store(&[false; 30], capacity)), [30, 26, 0]);
+    assert_eq!([0, 2, 5].map(|capacity| lossy_chunks_to_store(&every_third, capacity)), [30, 16, 0]);
 }

@@ -14,7 +14,7 @@ use crate::reason::Reason;
 use shards::Shards;
 
 const DIRECTIONS: [&str; 2] = ["read", "write"];
-const WORK: [&str; 7] = [
+const WORK: [&str; 8] = [
     "chunks_decoded",
     "chunks_encoded",
     "chunks_read_ahead",
@@ -22,6 +22,7 @@ const WORK: [&str; 7] = [
     "chunks_ahead_wasted",
     "worker_tasks",
     "mapped_windows",
+    "ring_writes",
 ];
 
 // The cells of a shard: those of `WORK`, these two, and then a count and a size for each route and direction.
@@ -63,6 +64,7 @@ pub(crate) struct Statistics {
     pub(crate) chunks_ahead_wasted: Counter,
     pub(crate) worker_tasks: Counter,
     pub(crate) mapped_windows: Counter,
+    pub(crate) ring_writes: Counter,
 }
 
 /// The counters are never freed, like the connector that they belong to.
@@ -80,6 +82,7 @@ impl Default for Statistics {
             chunks_ahead_wasted: counter("chunks_ahead_wasted"),
             worker_tasks: counter("worker_tasks"),
             mapped_windows: counter("mapped_windows"),
+            ring_writes: counter("ring_writes"),
         }
     }
 }
@@ -97,9 +100,7 @@ impl Statistics {
 
     #[inline]
     fn count_transfer(&self, cell: usize, bytes: u64) {
-        let shard = self.shards.own();
-        shard.add(cell, 1);
-        shard.add(cell + 1, bytes);
+        self.shards.add_pair(cell, [1, bytes]);
     }
 
     pub(crate) fn note_backend(&self, has_ring: bool) {

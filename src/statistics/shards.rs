@@ -4,7 +4,7 @@
 
 use std::cell::Cell;
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
 use super::{CELLS, report};
@@ -27,14 +27,14 @@ struct Lease;
 impl Drop for Lease {
     fn drop(&mut self) {
         if let Some(is_taken) = IS_TAKEN.get(SLOT.replace(SLOTS - 1)) {
-            is_taken.store(false, Relaxed);
+            is_taken.store(false, Release);
         }
     }
 }
 
 fn own_slot() -> usize {
     if SLOT.get() == NO_SLOT {
-        let take = |is_taken: &AtomicBool| !is_taken.load(Relaxed) && !is_taken.swap(true, Relaxed);
+        let take = |is_taken: &AtomicBool| !is_taken.load(Relaxed) && !is_taken.swap(true, Acquire);
         SLOT.set(LEASE.try_with(|_| IS_TAKEN.iter().position(take)).ok().flatten().unwrap_or(SLOTS - 1));
     }
     SLOT.get()
@@ -69,6 +69,20 @@ impl Shards {
     #[inline]
     pub(super) fn own(&self) -> &Shard {
         self.get(SLOT.get()).unwrap_or_else(|| self.make_own())
+    }
+
+    /// Adds to neighbouring cells of the calling thread's. Where no other thread writes them, that needs no atomic change.
+    #[inline]
+    pub(super) fn add_pair(&self, cell: usize, amounts: [u64; 2]) {
+        let slot = SLOT.get();
+        match self.get(slot).filter(|_| slot < SLOTS - 1) {
+            Some(shard) => {
+                for (cell, amount) in shard.0[cell..cell + 2].iter().zip(amounts) {
+                    cell.store(cell.load(Relaxed).wrapping_add(amount), Relaxed);
+                }
+            }
+            None => (cell..).zip(amounts).for_each(|(cell, amount)| self.make_own().add(cell, amount)),
+        }
     }
 
     #[cold]
@@ -114,7 +128,7 @@ mod tests {
     fn count_together(shards: &Shards, threads: usize) -> BTreeSet<usize> {
         let barrier = Barrier::new(threads);
         let count = || {
-            shards.own().add(0, 1);
+            shards.add_pair(0, [1, 2]);
             barrier.wait();
             std::ptr::from_ref(shards.own()).addr()
         };

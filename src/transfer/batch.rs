@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::moves::Move;
 use super::{Direction, Executor, Plan};
-use crate::io::{Buffer, File, Read, Reader};
+use crate::io::{Buffer, Channel, File, Span};
 
 /// Copying this many unwanted bytes costs about as much as one more read.
 pub(super) const LONGEST_GAP: u64 = 4 << 10;
@@ -37,14 +37,14 @@ struct Segment {
 pub(super) struct Lists {
     segments: Vec<Segment>,
     moves: Vec<Move>,
-    pub(super) reads: Vec<Read>,
+    pub(super) reads: Vec<Span>,
 }
 
 pub(super) struct Batch<'a> {
     plan: &'a Plan,
     executor: &'a Executor,
     file: File,
-    reader: &'a mut Reader,
+    channel: &'a mut Channel,
     staging: &'a mut Buffer,
     lists: &'a mut Lists,
     /// The last move, which the next may yet extend.
@@ -64,7 +64,7 @@ impl<'a> Batch<'a> {
         plan: &'a Plan,
         executor: &'a Executor,
         file: File,
-        (reader, staging, lists): (&'a mut Reader, &'a mut Buffer, &'a mut Lists),
+        (channel, staging, lists): (&'a mut Channel, &'a mut Buffer, &'a mut Lists),
     ) -> Self {
         let longest = (STAGING_BYTES / plan.sizes.stored).clamp(1, executor.settings.max_nelmts) * plan.sizes.stored;
         let (longest_gap, long_run) = match plan.direction {
@@ -75,7 +75,7 @@ impl<'a> Batch<'a> {
             plan,
             executor,
             file,
-            reader,
+            channel,
             staging,
             lists,
             pending: None,
@@ -181,37 +181,43 @@ impl<'a> Batch<'a> {
     fn perform(&mut self) -> io::Result<()> {
         let staging = self.staging.reset(self.staged_bytes.max(STAGING_BYTES) as usize)?.as_mut_ptr();
         let (plan, file, Lists { segments, moves, reads }) = (self.plan, self.file, &mut *self.lists);
-        let extent = |segment: &Segment| Read {
+        let extent = |segment: &Segment| Span {
             offset: segment.range.start,
-            into: match segment.staged_at {
+            memory: match segment.staged_at {
                 Some(at) => staging.wrapping_add(at as usize),
                 None => plan.in_memory(&moves[segment.moves_end - 1]),
             },
             len: (segment.range.end - segment.range.start) as usize,
         };
-        if plan.direction == Direction::Read {
-            reads.extend(segments.iter().map(extent));
-            // SAFETY: each read goes to its own part of the staging buffer, or to a run of selected memory.
-            unsafe { self.executor.read(self.reader, file, reads) }?;
-        }
+        let is_write = plan.direction == Direction::Write;
+        // Writes that overlap, as repeated points do, go one by one: each is read only when those before it are written.
+        let goes_together = !is_write
+            || (self.executor.writes_through_ring()
+                && segments.is_sorted_by(|one, next| one.range.end <= next.range.start));
         let mut first_move = 0;
-        for segment in &*segments {
-            let Read { offset, into: bytes, len } = extent(segment);
-            let own_moves = &moves[std::mem::replace(&mut first_move, segment.moves_end)..segment.moves_end];
-            // SAFETY: `bytes` holds the `len` bytes of the segment, and each of its moves lies inside it. A segment
-            // that goes straight has no gaps, so the user's buffer is only read.
+        for group in segments.chunks(if goes_together { segments.len() } else { 1 }) {
+            // SAFETY: each piece is its own part of the staging buffer, or a run of selected memory, and holds the moves of
+            // its segment. A segment that goes straight has no gaps, so a write only reads the user's buffer.
             unsafe {
-                // Segments may overlap, so each is read only when those before it are written.
-                if plan.direction == Direction::Write && segment.has_gaps {
-                    file.read(offset, bytes, len)?;
+                let needed = group.iter().filter(|segment| !is_write || segment.has_gaps).map(extent);
+                if goes_together {
+                    reads.extend(needed);
+                    self.executor.read(self.channel, file, reads)?;
+                } else {
+                    { needed }.try_for_each(|Span { offset, memory: into, len }| file.read(offset, into, len))?;
                 }
-                if segment.staged_at.is_some() {
-                    for each in own_moves {
-                        plan.apply(each, bytes.add((each.stored - offset) as usize));
+                for segment in group {
+                    let Span { offset, memory: bytes, .. } = extent(segment);
+                    let own_moves = &moves[std::mem::replace(&mut first_move, segment.moves_end)..segment.moves_end];
+                    if segment.staged_at.is_some() {
+                        for each in own_moves {
+                            plan.apply(each, bytes.add((each.stored - offset) as usize));
+                        }
                     }
                 }
-                if plan.direction == Direction::Write {
-                    file.write(offset, bytes, len)?;
+                if is_write {
+                    reads.extend(group.iter().map(extent));
+                    self.executor.write(self.channel, file, reads)?;
                 }
             }
         }

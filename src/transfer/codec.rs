@@ -17,6 +17,14 @@ pub(crate) struct Codec {
     pub(crate) verify_checksums: bool,
 }
 
+/// The pipeline follows from the rest.
+impl PartialEq for Codec {
+    fn eq(&self, other: &Self) -> bool {
+        let settings = |codec: &Self| (codec.chunk_bytes, codec.raw_edges, codec.verify_checksums);
+        self.specs == other.specs && settings(self) == settings(other)
+    }
+}
+
 impl Codec {
     pub(crate) fn skips(&self, grid: &Grid, id: ChunkId) -> bool {
         self.raw_edges && grid.is_edge(id)

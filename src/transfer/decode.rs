@@ -9,7 +9,7 @@ use super::moves::Move;
 use super::read_ahead::Ready;
 use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, ReadAhead, Stored, TransferError};
 use crate::filter::{Decoded, Helpers, Scratch};
-use crate::io::{Buffer, File, Read};
+use crate::io::{Buffer, File, Span};
 
 /// Decoding a byte takes at least as long as copying this many.
 pub(super) const DECODING_COST: u64 = 4;
@@ -186,14 +186,14 @@ impl Decoding {
                     }
                 }
             }
-            let Workspace { reader, staging, lists, filters, chunk, .. } = workspace;
+            let Workspace { channel, staging, lists, filters, chunk, .. } = workspace;
             let start = staging.reset(staged.next_multiple_of(64 << 10))?.as_mut_ptr();
             for Loading { stored, staged_at, .. } in &group {
                 match lists.reads.last_mut() {
                     Some(last) if last.offset + last.len as u64 == stored.address => last.len += stored.size as usize,
-                    _ => lists.reads.push(Read {
+                    _ => lists.reads.push(Span {
                         offset: stored.address,
-                        into: start.wrapping_add(*staged_at),
+                        memory: start.wrapping_add(*staged_at),
                         len: stored.size as usize,
                     }),
                 }
@@ -201,9 +201,9 @@ impl Decoding {
             // SAFETY: the reads fill the staging buffer from its start, one after another.
             unsafe {
                 if self.helpers().available() > 0 {
-                    self.executor.read_shared(reader, file, &mut lists.reads)?;
+                    self.executor.read_shared(channel, file, &mut lists.reads)?;
                 } else {
-                    self.executor.read(reader, file, &mut lists.reads)?;
+                    self.executor.read(channel, file, &mut lists.reads)?;
                 }
             }
             for Loading { tile, stored, staged_at, slot, unchecked } in group.drain(..) {

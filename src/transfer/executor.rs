@@ -5,12 +5,12 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-use super::TransferError;
 use super::batch::Lists;
 use super::shares::Shares;
+use super::{Direction, TransferError};
 use crate::filter::{Helpers, Scratch};
 use crate::io::fork::PerProcess;
-use crate::io::{Buffer, File, Mapping, Read, Reader, lock, pool, usable_cpus};
+use crate::io::{Buffer, Channel, File, Mapping, Span, lock, pool, usable_cpus};
 use crate::settings::{IoMode, Settings};
 use crate::statistics::Statistics;
 
@@ -30,7 +30,7 @@ const KEPT_BYTES: usize = 32 << 20;
 /// What one thread reuses from task to task.
 #[derive(Default)]
 pub(super) struct Workspace {
-    pub(super) reader: Reader,
+    pub(super) channel: Channel,
     /// Bytes as they are in the file.
     pub(super) staging: Buffer,
     /// One decoded chunk.
@@ -177,11 +177,11 @@ impl Executor {
     /// Performs `reads` and empties the list.
     ///
     /// # Safety
-    /// As for [`Reader::read_all`].
-    pub(super) unsafe fn read(&self, reader: &mut Reader, file: File, reads: &mut Vec<Read>) -> std::io::Result<()> {
+    /// As for [`Channel::perform`].
+    pub(super) unsafe fn read(&self, channel: &mut Channel, file: File, reads: &mut Vec<Span>) -> std::io::Result<()> {
         let result = reads.chunks_mut(self.settings.nsteps).try_for_each(|batch| {
             // SAFETY: the caller's promise.
-            let had_ring = unsafe { reader.read_all(file, batch, self.settings.io != IoMode::Pread) }?;
+            let had_ring = unsafe { channel.perform(Direction::Read, file, batch, self.settings.io != IoMode::Pread) }?;
             self.statistics.note_backend(had_ring);
             Ok(())
         });
@@ -189,31 +189,58 @@ impl Executor {
         result
     }
 
+    /// Whether in-place writes go through the ring. The kernel hands a buffered write from there to a thread of its own,
+    /// which is slower than `pwrite` even for scattered ones, so it takes the setting.
+    pub(super) fn writes_through_ring(&self) -> bool {
+        self.settings.io == IoMode::Uring
+    }
+
+    /// Performs `writes`, which must not overlap, and empties the list.
+    ///
+    /// # Safety
+    /// As for [`Channel::perform`].
+    pub(super) unsafe fn write(
+        &self,
+        channel: &mut Channel,
+        file: File,
+        writes: &mut Vec<Span>,
+    ) -> std::io::Result<()> {
+        let result = writes.chunks_mut(self.settings.nsteps).try_for_each(|batch| {
+            // SAFETY: the caller's promise.
+            if unsafe { channel.perform(Direction::Write, file, batch, self.writes_through_ring()) }? {
+                self.statistics.ring_writes.add(batch.len() as u64);
+            }
+            Ok(())
+        });
+        writes.clear();
+        result
+    }
+
     /// As [`Self::read`], but if there is one long read, threads share it.
     ///
     /// # Safety
-    /// As for [`Reader::read_all`].
+    /// As for [`Channel::perform`].
     pub(super) unsafe fn read_shared(
         &self,
-        reader: &mut Reader,
+        channel: &mut Channel,
         file: File,
-        reads: &mut Vec<Read>,
+        reads: &mut Vec<Span>,
     ) -> Result<(), TransferError> {
         let (offset, into, len) = match reads[..] {
-            [Read { offset, into, len }] if len >= 4 * READ_SHARE => (offset, into, len),
+            [Span { offset, memory: into, len }] if len >= 4 * READ_SHARE => (offset, into, len),
             // SAFETY: the caller's promise.
-            _ => return Ok(unsafe { self.read(reader, file, reads) }?),
+            _ => return Ok(unsafe { self.read(channel, file, reads) }?),
         };
         reads.clear();
         let (into, mut everyone) = (AtomicPtr::new(into), *self);
         everyone.settings.nthreads = self.all_threads;
         everyone.for_each(len.div_ceil(READ_SHARE) as u64, READ_SHARE as u64, || {}, &|workspace, shares| {
             let (start, end) = (shares.start as usize * READ_SHARE, len.min(shares.end as usize * READ_SHARE));
-            let Workspace { reader, lists, .. } = workspace;
+            let Workspace { channel, lists, .. } = workspace;
             let into = into.load(Relaxed).wrapping_add(start);
-            lists.reads.push(Read { offset: offset + start as u64, into, len: end - start });
+            lists.reads.push(Span { offset: offset + start as u64, memory: into, len: end - start });
             // SAFETY: this is a part of the caller's read that no other thread has.
-            Ok(unsafe { self.read(reader, file, &mut lists.reads) }?)
+            Ok(unsafe { self.read(channel, file, &mut lists.reads) }?)
         })
     }
 }

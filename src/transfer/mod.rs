@@ -4,6 +4,7 @@
 //! a selection touches into [`moves::Move`]s, and threads share out the tiles.
 
 mod batch;
+mod btree;
 pub(crate) mod cache;
 mod codec;
 mod crc;
@@ -25,6 +26,7 @@ mod shares;
 mod stream;
 mod trail;
 
+pub(crate) use btree::BTree;
 pub(crate) use codec::Codec;
 pub(crate) use decode::{Decoding, Source};
 pub(crate) use encode::{Base, Encoding, Piece};

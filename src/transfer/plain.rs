@@ -74,8 +74,8 @@ impl Plain {
     pub(super) fn run_items(&self, workspace: &mut Workspace, items: Range<u64>) -> Result<(), TransferError> {
         let (plan, parts) = (&self.plan, self.parts_of_tile());
         let part_bytes = plan.grid.tile_elements().div_ceil(parts) * plan.sizes.stored;
-        let Workspace { reader, staging, lists, mapping, .. } = workspace;
-        let mut batch = Batch::new(plan, &self.executor, self.file, (reader, staging, lists));
+        let Workspace { channel, staging, lists, mapping, .. } = workspace;
+        let mut batch = Batch::new(plan, &self.executor, self.file, (channel, staging, lists));
         let is_sparse = plan.elements / plan.tiles() <= plan.grid.tile_elements() / SPARSENESS;
         let mut mapper = Mapper::new(plan, &self.executor, self.file, mapping, self.mappable && is_sparse);
         let outcome = items.into_iter().try_for_each(|item| {

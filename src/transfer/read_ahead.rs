@@ -13,7 +13,7 @@ use super::executor::Workspace;
 use super::{ChunkId, Codec, Executor, Grid, Stored};
 use crate::filter::NoHelpers;
 use crate::io::fork::PerProcess;
-use crate::io::{Buffer, File, Read, lock, pool};
+use crate::io::{Buffer, File, Span, lock, pool};
 use crate::statistics::Statistics;
 
 /// A chunk that this many moves in a row have not predicted is given up.
@@ -24,6 +24,8 @@ const LEAST_REST: Duration = Duration::from_millis(100);
 /// How the chunks of one order are made ready.
 pub(crate) struct Loader {
     pub(crate) file: File,
+    /// What keeps that open, if HDF5 does not.
+    pub(crate) _own_file: Option<Arc<std::fs::File>>,
     pub(crate) executor: Executor,
     /// `None` if they are unfiltered. Then they are only brought into the page cache.
     pub(crate) decoding: Option<(Codec, Grid)>,
@@ -207,10 +209,10 @@ impl ReadAhead {
         }
         drop(state);
         // Without workers the orders stay waiting, and each read cancels its own.
-        let (executor, file, workers) = (loader.executor, loader.file, loader.executor.settings.threads() - 1);
+        let (executor, workers) = (loader.executor, loader.executor.settings.threads() - 1);
         if is_cold {
-            let this = Arc::clone(self);
-            drop(pool::spawn(workers, Box::new(move || this.request_from_disk(file, &ranges))));
+            let (this, loader) = (Arc::clone(self), Arc::clone(&loader));
+            drop(pool::spawn(workers, Box::new(move || this.request_from_disk(loader.file, &ranges))));
         }
         for this in std::iter::repeat_n(self, orders).map(Arc::clone) {
             let errand = move || {
@@ -318,13 +320,13 @@ impl ReadAhead {
 
 impl Order {
     fn run(self, id: ChunkId, loading: Loading<'_>, workspace: &mut Workspace) -> Option<Ready> {
-        let (Self { loader, stored, mut room }, Workspace { reader, staging, lists, filters, .. }) = (self, workspace);
+        let (Self { loader, stored, mut room }, Workspace { channel, staging, lists, filters, .. }) = (self, workspace);
         let (codec, grid) = loader.decoding.as_ref()?;
         let bytes = staging.reset((stored.size as usize).next_multiple_of(64 << 10)).ok()?;
         let bytes = &mut bytes[..stored.size as usize];
-        lists.reads.push(Read { offset: stored.address, into: bytes.as_mut_ptr(), len: bytes.len() });
+        lists.reads.push(Span { offset: stored.address, memory: bytes.as_mut_ptr(), len: bytes.len() });
         // SAFETY: the read fills `bytes`.
-        unsafe { loader.executor.read(reader, loader.file, &mut lists.reads) }.ok()?;
+        unsafe { loader.executor.read(channel, loader.file, &mut lists.reads) }.ok()?;
         drop(loading);
         loader.executor.statistics.chunks_decoded.add(1);
         let (options, chunk) = (codec.options(grid, id, stored.mask), room.bytes.reset(codec.chunk_bytes).ok()?);

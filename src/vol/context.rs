@@ -27,6 +27,8 @@ pub(super) struct Context {
     pub(super) opening: Opening,
     /// One more than its place among the lasting contexts, or zero.
     pub(super) tag: usize,
+    /// Whether the native connector is beneath, and relaying to it has nothing to check or to record.
+    pub(super) is_plain: bool,
 }
 
 impl Context {
@@ -58,7 +60,9 @@ impl Contexts {
 
     pub(super) fn get(&self, config: &Arc<Config>, settings: Settings, opening: Opening) -> Arc<Context> {
         self.any_checks.fetch_or(settings.check, Relaxed);
-        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, opening, tag });
+        let is_plain =
+            config.under.is_native() && !settings.check && !cfg!(debug_assertions) && opening.flushed_in.is_none();
+        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, opening, tag, is_plain });
         let candidates =
             (1..).zip(&self.lasting).take_while(|_| config.under.is_native() && opening.chosen_sieve_bytes.is_none());
         let lasting = candidates

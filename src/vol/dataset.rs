@@ -1,7 +1,7 @@
 //! Datasets. All but reading and writing is relayed, with an eye on what it changes.
 
 use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, boundary, operation, relay_close, relay_open, with_handle};
+use super::guard::{Access, operation, relay, relay_close, relay_open, with_handle};
 use super::read_write::{self, Arrays};
 use crate::direction::Direction;
 use crate::host::abi::{self, DatasetClass, Herr, Hid, Loc, Op, Ptr, Req, Str};
@@ -61,7 +61,7 @@ unsafe extern "C" fn read<const H: usize>(
 ) -> Herr {
     let arrays = Arrays { count, handles: objs, types, memory, file, buffers: bufs };
     // SAFETY: these are the arguments of the callback.
-    boundary(H, &mut |connector| unsafe { read_write::run(connector, Direction::Read, &arrays, dxpl, req) })
+    unsafe { read_write::callback(H, Direction::Read, &arrays, dxpl, req) }
 }
 
 unsafe extern "C" fn write<const H: usize>(
@@ -76,24 +76,21 @@ unsafe extern "C" fn write<const H: usize>(
 ) -> Herr {
     let arrays = Arrays { count, handles: objs, types, memory, file, buffers: bufs };
     // SAFETY: these are the arguments of the callback.
-    boundary(H, &mut |connector| unsafe { read_write::run(connector, Direction::Write, &arrays, dxpl, req) })
+    unsafe { read_write::callback(H, Direction::Write, &arrays, dxpl, req) }
 }
 
 unsafe extern "C" fn get<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, req: Req) -> Herr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        // The other two queries write out dirty chunks.
-        let queries = [
-            abi::H5VL_DATASET_GET_SPACE,
-            abi::H5VL_DATASET_GET_TYPE,
-            abi::H5VL_DATASET_GET_DCPL,
-            abi::H5VL_DATASET_GET_DAPL,
-        ];
-        with_handle(H, Access::shared_for(args, &queries), (obj, req), &mut |connector, handle| {
+        if operation(args) != Some(abi::H5VL_DATASET_GET_DAPL) {
+            // The other two queries write out dirty chunks.
+            let queries = [abi::H5VL_DATASET_GET_SPACE, abi::H5VL_DATASET_GET_TYPE, abi::H5VL_DATASET_GET_DCPL];
+            let access = Access::shared_for(args, &queries);
+            return relay(H, access, obj, req, &mut |under, obj| under.dataset_get(obj, args, dxpl, req));
+        }
+        with_handle(H, Shared, (obj, req), &mut |connector, handle| {
             check(handle.context.under().dataset_get(handle.object()?, args, dxpl, req))?;
-            if operation(args) == Some(abi::H5VL_DATASET_GET_DAPL) {
-                handle.attachment.conceal_enlargement(connector.host, (*args.cast::<Op<Hid>>()).args);
-            }
+            handle.attachment.conceal_enlargement(connector.host, (*args.cast::<Op<Hid>>()).args);
             Ok(0)
         })
     }

@@ -31,12 +31,25 @@ type Body<'a, R> = &'a mut dyn FnMut(&'static Connector) -> Result<R>;
 
 /// Runs `body`, and turns its error or panic into an entry on HDF5's error stack.
 pub(super) fn contain<R: Fallible>(connector: &'static Connector, body: Body<'_, R>) -> R {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(|| body(connector))).unwrap_or_else(|panic| Err(Error::of_panic(&*panic)));
-    outcome.unwrap_or_else(|error| {
-        connector.host.report(&error);
-        R::FAILED
-    })
+    contain_inline(connector, body)
+}
+
+#[inline]
+pub(super) fn contain_inline<R: Fallible>(
+    connector: &'static Connector,
+    body: impl FnOnce(&'static Connector) -> Result<R>,
+) -> R {
+    #[cold]
+    fn fail(connector: &Connector, outcome: std::thread::Result<Error>) {
+        connector.host.report(&outcome.unwrap_or_else(|panic| Error::of_panic(&*panic)));
+    }
+
+    match catch_unwind(AssertUnwindSafe(|| body(connector))) {
+        Ok(Ok(result)) => return result,
+        Ok(Err(error)) => fail(connector, Ok(error)),
+        Err(panic) => fail(connector, Err(panic)),
+    }
+    R::FAILED
 }
 
 /// For callbacks that touch no file, and so need no lock.
@@ -58,6 +71,7 @@ impl Access {
     ///
     /// # Safety
     /// `args` must be null or point to an `H5VL_*_args_t`.
+    #[inline]
     pub(super) unsafe fn shared_for(args: Ptr, queries: &[c_int]) -> Self {
         // SAFETY: the caller's promise.
         if unsafe { operation(args) }.is_some_and(|operation| queries.contains(&operation)) {
@@ -103,7 +117,6 @@ impl Call {
 ///
 /// # Safety
 /// `req` must be null or writable.
-#[inline]
 pub(super) unsafe fn with_handle<R: Fallible>(
     slot: usize,
     access: Access,
@@ -136,9 +149,35 @@ pub(super) unsafe fn relay(
     req: Req,
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
 ) -> Herr {
-    // SAFETY: the caller's promise.
-    unsafe {
-        with_handle(slot, access, (object, req), &mut |_, handle| Ok(call(handle.context.under(), handle.object()?)))
+    let Some(connector) = Connector::in_slot(slot) else { return Herr::FAILED };
+    // SAFETY: the caller's promise, and the handle is done with before the call.
+    contain_inline(connector, |connector| unsafe {
+        if let Some(handle) = connector.plain_handle(object)
+            && let Some(_guard) = connector.try_lock(access)
+        {
+            return Ok(call(handle.context.under(), handle.object()?));
+        }
+        Ok(with_handle(slot, access, (object, req), &mut |_, handle| {
+            Ok(call(handle.context.under(), handle.object()?))
+        }))
+    })
+}
+
+/// Passes on a call that HDF5 makes for each element of another.
+///
+/// # Safety
+/// `call` must not panic.
+#[inline]
+pub(super) unsafe fn relay_element(
+    slot: usize,
+    access: Access,
+    object: Ptr,
+    mut call: impl FnMut(Under<'_>, Ptr) -> Herr,
+) -> Herr {
+    match Connector::in_slot(slot).and_then(|connector| connector.under_nested(object, access)) {
+        Some(under) => call(under, object),
+        // SAFETY: there is no request.
+        None => unsafe { relay(slot, access, object, std::ptr::null_mut(), &mut call) },
     }
 }
 
@@ -153,14 +192,22 @@ pub(super) unsafe fn relay_open(
     req: Req,
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Ptr,
 ) -> Ptr {
-    // SAFETY: the caller's promise.
-    unsafe {
-        with_handle(slot, access, (object, req), &mut |connector, parent| {
+    let Some(connector) = Connector::in_slot(slot) else { return Ptr::FAILED };
+    // SAFETY: the caller's promise, and the parent is done with before the call.
+    contain_inline(connector, |connector| unsafe {
+        if let Some(parent) = connector.plain_handle(object)
+            && let Some(_guard) = connector.try_lock(access)
+        {
+            let context = Arc::clone(&parent.context);
+            let opened = call(context.under(), parent.object()?);
+            return connector.handles.add(context, opened, kind);
+        }
+        Ok(with_handle(slot, access, (object, req), &mut |connector, parent| {
             let opened = call(parent.context.under(), parent.object()?);
             let pointer = connector.handles.add(Arc::clone(&parent.context), opened, kind)?;
             note_new(connector, access, pointer).map(|()| pointer)
-        })
-    }
+        }))
+    })
 }
 
 /// An object that was made under the exclusive lock may be in another file than its parent.
@@ -206,6 +253,13 @@ pub(super) unsafe fn relay_close(
     call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
 ) -> Herr {
     boundary(slot, &mut |connector| {
+        // SAFETY: the handle is only looked for.
+        if unsafe { connector.plain_handle(object) }.is_some()
+            && let Some(guard) = connector.try_lock(access)
+        {
+            let close = |handle: &Handle| check(call(handle.context.under(), handle.object()?)).map(drop);
+            return connector.handles.end(object, !guard.is_outermost(), close).map(|()| 0);
+        }
         // Before waiting for the lock, which would hide the other thread.
         let misuse = connector.handles.misuse_by_closing(object);
         let is_in_callback = Call::is_nested(connector);

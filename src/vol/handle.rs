@@ -12,7 +12,7 @@ use super::ids::Ids;
 use crate::dataset::Native;
 use crate::dispatch::{Attachment, Catalog};
 use crate::host::abi::{self, Hid, Ptr, Req};
-use crate::host::{Error, Failure, Result};
+use crate::host::{Error, Failure, Result, Under};
 use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
 
@@ -124,6 +124,23 @@ impl Handles {
     #[inline]
     pub(super) fn get(&self, pointer: Ptr) -> Result<Arc<Handle>> {
         if is_bare(pointer) { Ok(self.bare_handle(pointer)) } else { Ok(self.ids.registry.get(id_of(pointer))?) }
+    }
+
+    /// A handle with a plain context, if `pointer` is an open one.
+    ///
+    /// # Safety
+    /// The host mutex must be held, under which handles end. The result must not be used after a call into HDF5 that
+    /// could run the program's code.
+    #[inline]
+    pub(super) unsafe fn peek_plain(&self, pointer: Ptr) -> Option<&Handle> {
+        // SAFETY: the caller's promise; no handle is ever substituted.
+        unsafe { self.ids.registry.peek(id_of(pointer)) }.filter(|handle| handle.context.is_plain && handle.kind != 0)
+    }
+
+    /// The connector that a bare object belongs to.
+    #[inline]
+    pub(super) fn under_bare(&self, pointer: Ptr) -> Option<Under<'static>> {
+        is_bare(pointer).then_some(self.bare_config.under)
     }
 
     /// A handle for the length of one callback, with the environment's settings.

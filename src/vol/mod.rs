@@ -30,6 +30,7 @@ mod info;
 mod introspect;
 mod lifecycle;
 mod relay;
+mod shortcut;
 mod wrap;
 
 mod class;

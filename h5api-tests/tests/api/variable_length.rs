@@ -221,6 +221,15 @@ fn many_strings_go_direct_by_default_and_a_few_do_not() {
 }
 
 #[test]
+fn a_loop_over_strings_that_are_scattered_is_left_to_hdf5() {
+    let sandbox = Sandbox::new();
+    let dataset = Access::by_default().open(&strings(&sandbox, |spec| spec)).dataset(DATA);
+    let column = |start| Kind::Text.read(&dataset, &Transfer::of(strided(&[start], &[50], &[300], &[1])));
+    assert!(assert_direct(|| column(0)) == assert_native("native_cache", || column(0)));
+    assert_direct(|| Kind::Text.read(&dataset, &Transfer::whole()));
+}
+
+#[test]
 fn hdf5_reclaims_what_was_read_directly() {
     let sandbox = Sandbox::new();
     let dataset = Access::by_default().open(&strings(&sandbox, |spec| spec)).dataset(DATA);

@@ -255,3 +255,14 @@ fn new_reference_races_with_a_close_that_has_no_free_function() {
         assert_eq!(other.join().unwrap(), world.registry.get(id).is_ok());
     });
 }
+
+#[test]
+fn peeking_is_undisturbed_by_other_ids_coming_and_going() {
+    check(2, |world| {
+        let id = world.register(1).unwrap();
+        let other = world.spawn(|world| world.close(world.register(2).unwrap()).unwrap());
+        // SAFETY: nothing closes this ID.
+        assert_eq!(unsafe { world.registry.peek(id) }, Some(&1));
+        other.join().unwrap();
+    });
+}

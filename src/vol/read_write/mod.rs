@@ -2,12 +2,13 @@
 
 mod direct;
 mod native;
+mod tiny;
 
 use std::sync::Arc;
 
 use super::background::Background;
 use super::connector::Connector;
-use super::guard::{Access, Call};
+use super::guard::{Access, Call, Fallible, contain_inline};
 use super::handle::Handle;
 use crate::direction::Direction;
 use crate::dispatch::{Arguments, Dispatch, Request};
@@ -58,7 +59,19 @@ struct Operation {
 
 /// # Safety
 /// The arguments must be those of a dataset read or write callback.
-pub(super) unsafe fn run(
+pub(super) unsafe fn callback(slot: usize, direction: Direction, arrays: &Arrays, dxpl: Hid, req: Req) -> Herr {
+    let Some(connector) = Connector::in_slot(slot) else { return Herr::FAILED };
+    // SAFETY: the caller's promise.
+    contain_inline(connector, |connector| unsafe {
+        tiny::relay(connector, direction, arrays, dxpl, req)
+            .map_or_else(|| run(connector, direction, arrays, dxpl, req), Ok)
+    })
+}
+
+/// # Safety
+/// As for [`callback`].
+#[inline(never)]
+unsafe fn run(
     connector: &'static Connector,
     direction: Direction,
     arrays: &Arrays,

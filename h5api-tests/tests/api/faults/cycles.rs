@@ -49,14 +49,15 @@ fn assert_nothing_leaks(sandbox: &Sandbox, cycles: usize) {
     let (first_ids, objects, before) = (newest_ids(), open_objects(), descriptors());
     let references = || [plugin::register(), *native_connector()].map(|id| h5!(H5Iget_ref(id)));
     let connector_references = references();
-    let growth = [(); ROUNDS].map(|()| {
+    // A worker's buffers and the allocator's caches may fill late, but a leak shows in every round.
+    let (mut growth, is_steady) =
+        (Vec::new(), |growth: &[i64]| growth.iter().any(|&bytes| bytes < (cycles / ROUNDS) as i64));
+    while growth.len() < ROUNDS || (!is_steady(&growth) && growth.len() < 4 * ROUNDS) {
         let start = allocated_bytes();
         assert_direct(|| run(cycles / ROUNDS));
-        allocated_bytes() - start
-    });
-
-    // A worker's buffers may come late and once, but a leak shows in every round.
-    assert!(growth.iter().any(|&bytes| bytes < (cycles / ROUNDS) as i64), "bytes gained in each round: {growth:?}");
+        growth.push(allocated_bytes() - start);
+    }
+    assert!(is_steady(&growth), "bytes gained in each round: {growth:?}");
     assert!(growth.iter().sum::<i64>() < 4 << 20, "bytes gained in each round: {growth:?}");
     let after = descriptors();
     assert!(after.others == before.others && after.rings <= 2, "from {before:?} to {after:?}");

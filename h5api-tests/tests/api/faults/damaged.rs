@@ -325,7 +325,6 @@ fn flipped_coordinates_in_the_index_give_no_data_that_differs_from_native() {
 }
 
 #[test]
-#[ignore = "known limit: the connector reads the chunk, where HDF5 misses it and gives the fill value"]
 fn a_flipped_hidden_coordinate_gives_no_data_that_differs_from_native() {
     assert_flips_are_harmless(30, |image, chunk, _| {
         image.entry(chunk) + HIDDEN_FIELD.start..image.entry(chunk) + HIDDEN_FIELD.end

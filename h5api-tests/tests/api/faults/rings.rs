@@ -61,3 +61,20 @@ fn a_closed_ring_is_not_taken_for_the_new_one_that_gets_its_number() {
         }
     });
 }
+
+#[test]
+fn writes_in_place_use_the_ring_when_it_is_asked_for() {
+    let sandbox = Sandbox::new();
+    let repeated = points(&[[7, 7], [300, 9], [7, 8], [7, 7]]);
+    let selections = [Selection::All, strided(&[0, 1], &[20, 3], &[20, 100], &[1, 2]), repeated];
+    for spec in [Spec::ints(&[400, 512]), Spec::ints(&[400, 512]).chunked(&[100, 128])] {
+        for (write, io) in
+            selections.iter().flat_map(|each| ["uring", "auto"].map(|io| (Transfer::of(each.clone()), io)))
+        {
+            let access = Access::bypass(&format!("route=direct;io={io};"));
+            let ((), counts) =
+                counted(|| sandbox.assert_write_matches_by(Route::Direct, &access, &spec, Before::Populated, &write));
+            assert_eq!(counts["ring_writes"] > 0, io == "uring" && has_io_uring(), "{io} {write:?}");
+        }
+    }
+}

@@ -94,8 +94,8 @@ fn a_few_chunks_are_found_among_the_many_that_the_cache_holds() {
 fn rows_written_through_a_new_handle_each_stay_in_the_cache() {
     shimmed(|sandbox| {
         let spec = Spec::ints(&[200, 200]).chunked(&[200, 200]).growing_to(&[UNLIMITED, 200]);
-        // Scale-offset is native in a writable file, but we look at its requests all the same.
-        let lossy = spec.clone().adjusted(|dcpl| _ = h5!(H5Pset_scaleoffset(dcpl, H5Z_SO_scale_type_t::H5Z_SO_INT, 0)));
+        // Small requests for a lossy dataset stay native, but we look at its requests all the same.
+        let lossy = spec.clone().adjusted(|dcpl| _ = h5!(H5Pset_scaleoffset(dcpl, H5Z_SO_scale_type_t::H5Z_SO_INT, 9)));
         for spec in [spec.clone(), spec.compressed(), lossy] {
             let file = Access::by_default().create(&sandbox.path("rows.h5"));
             let _held = file.create_dataset(DATA, &spec);

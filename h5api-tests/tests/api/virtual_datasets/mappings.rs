@@ -114,6 +114,36 @@ fn a_loop_is_read_ahead_from_file_to_file() {
 }
 
 #[test]
+fn a_source_that_is_read_ahead_can_still_be_written_and_replaced() {
+    let sandbox = Sandbox::new();
+    let path = series(&sandbox, 12, 1, [128, 256]);
+    let dataset = Access::bypass("nthreads=4").open(&path).dataset(DATA);
+    let read = |frame| assert_direct(|| dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 128, 256]))));
+    let is_ahead = counted(|| (0..5).map(read).for_each(|_| std::thread::sleep(std::time::Duration::from_millis(20))));
+    assert!(is_ahead.1["chunks_read_ahead"] > 0);
+    let written =
+        Access::native().open_writable(&sandbox.path("5.h5")).dataset(DATA).write_sample(&Transfer::whole(), 55);
+    make_source(&sandbox.path("new.h5"), &Spec::ints(&[1, 128, 256]).chunked(&[1, 64, 256]).compressed(), 66);
+    std::fs::rename(sandbox.path("new.h5"), sandbox.path("6.h5")).unwrap();
+    assert_same(&read(5), &written, "the source that was written");
+    assert_same(&read(6), &sample(66, written.len()), "the source that was replaced");
+}
+
+#[test]
+fn sources_stay_open_while_descriptors_last() {
+    isolated(|sandbox| {
+        let path = series(sandbox, 170, 1, [16, 64]);
+        let expected = read_natively(&path);
+        let limit = libc::rlimit { rlim_cur: 190, rlim_max: 190 };
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raw const limit) }, 0);
+        let dataset = Access::bypass("nthreads=2").open(&path).dataset(DATA);
+        assert_direct(|| dataset.read_all());
+        (0..170).for_each(|file| std::fs::remove_file(sandbox.path(&format!("{file}.h5"))).unwrap());
+        assert_same(&dataset.read_all(), &expected, "after the files are gone");
+    });
+}
+
+#[test]
 fn more_sources_than_descriptors_are_all_read() {
     isolated(|sandbox| {
         let path = series(sandbox, 150, 2, [16, 64]);
