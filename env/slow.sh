@@ -91,7 +91,7 @@ step_cycles() {
 }
 
 step_fuzz() {
-    for fuzzer in info_string::tests::random_strings filter::tests::fuzz::; do
+    for fuzzer in info_string::tests::random_strings filter::tests::fuzz:: heap::collection::; do
         BYPASS_VOL_FUZZ_ROUNDS=200000 cargo test --release --lib $fuzzer | tee "$WORK/tests.log"
         require_tests "$WORK/tests.log"
     done

@@ -39,7 +39,7 @@ build_plugin
 
 # The API tests share the counters of one process and so take turns, which leaves a core for these.
 python_log=$(mktemp)
-pytest --quiet h5api-tests/python >"$python_log" 2>&1 &
+(pytest --quiet h5api-tests/python && pytest --quiet plugin/tests) >"$python_log" 2>&1 &
 python_tests=$!
 trap 'rm -f "$python_log"; jobs -p | xargs -r kill' EXIT
 
@@ -48,11 +48,8 @@ for host in $DEFAULT_HOSTS; do
     HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests -- --test-threads=1
 done
 
-say "h5py, netCDF4 and PyTables"
+say "h5py, netCDF4, PyTables, installation and examples"
 status=0
 wait $python_tests || status=$?
 cat "$python_log"
 [ $status = 0 ]
-
-say "installation and examples"
-pytest --quiet plugin/tests

@@ -24,7 +24,7 @@ pub(crate) use host::HostTraits;
 pub(crate) use text::Padding;
 pub(crate) use types::{Form, Member, Order, Type};
 pub(crate) use variable::{Heap, Items};
-pub(crate) use word::Label;
+pub(crate) use word::{Field, Label};
 
 use compound::Part;
 use number::NumberConversion;
@@ -100,6 +100,14 @@ impl Conversion {
                 let floats = matches!(&items, Items::Sequence(base) if base.computes_floats);
                 (Method::Variable(items, None), false, floats)
             }
+            (Type::Other { form: Form::Integer(_), .. }, _) | (_, Type::Other { form: Form::Integer(_), .. }) => {
+                let (from, to) = (src.as_field()?, dst.as_field()?);
+                // HDF5 takes such a pair for one type in two orders, and only swaps the bytes.
+                if src.size() == dst.size() && from.order != to.order && from.offset == 0 && to.offset == 0 {
+                    return None;
+                }
+                (Method::Word(WordConversion::Integer(from, to)), false, false)
+            }
             (Type::Other { form: from, .. }, Type::Other { form: to, .. }) => {
                 let method = match (from, to) {
                     (Form::Text(from), Form::Text(to)) => Method::Text(*from, *to),
@@ -147,7 +155,10 @@ impl Conversion {
     /// Whether an element of zeros may become anything else.
     pub(crate) fn changes_zeros(&self) -> bool {
         match &self.method {
-            Method::Copy | Method::Number(_) | Method::Word(WordConversion::Bits(..)) | Method::Variable(..) => false,
+            Method::Copy
+            | Method::Number(_)
+            | Method::Word(WordConversion::Bits(..) | WordConversion::Integer(..))
+            | Method::Variable(..) => false,
             Method::Text(_, to) => *to == Padding::Spaces,
             Method::Word(WordConversion::Labels(pairs)) => !pairs.contains(&(0, 0)),
             Method::Array { base, .. } => base.changes_zeros(),

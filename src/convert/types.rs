@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Items, Label, Padding};
+use super::{Field, Items, Label, Padding};
 
 /// Byte order. HDF5 gives one-byte integers an order too, and it affects their conversion.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -60,6 +60,8 @@ pub(crate) enum Form {
     Text(Padding),
     /// A bitfield that uses all of its 1 to 8 bytes.
     Bits(Order),
+    /// An integer of 1 to 8 bytes that is none of the standard ones, as the n-bit filter is made for.
+    Integer(Field),
     /// An enumeration whose base is a [`Type::Integer`].
     Labels {
         base: Box<Type>,
@@ -135,6 +137,9 @@ impl Type {
                 }
                 Self::Array { base, .. } | Self::Variable { items: Items::Sequence(base), .. } => base.is_well_formed(),
                 Self::Other { size, form: Form::Bits(_), .. } => *size <= 8,
+                Self::Other { size, form: Form::Integer(Field { offset, precision, .. }), .. } => {
+                    *size <= 8 && *precision > 1 && *offset as usize + *precision as usize <= 8 * size
+                }
                 Self::Other { size, form: Form::Labels { base, .. }, .. } => {
                     matches!(**base, Self::Integer { .. }) && base.size() == *size && base.is_well_formed()
                 }
@@ -180,6 +185,16 @@ impl Type {
     /// The integer type of an enumeration's values.
     pub(crate) fn base_of_labels(&self) -> Option<&Self> {
         if let Self::Other { form: Form::Labels { base, .. }, .. } = self { Some(base) } else { None }
+    }
+
+    pub(super) fn as_field(&self) -> Option<Field> {
+        match *self {
+            Self::Integer { size, signed, order } => {
+                Some(Field { order, offset: 0, precision: 8 * size as u32, signed })
+            }
+            Self::Other { form: Form::Integer(field), .. } => Some(field),
+            _ => None,
+        }
     }
 
     pub(super) fn as_number(&self) -> Option<Number> {

@@ -1,4 +1,4 @@
-//! Bitfields and enumerations, whose elements are words of up to eight bytes.
+//! Bitfields, enumerations and integers of odd precision, whose elements are words of up to eight bytes.
 
 use super::{Order, Run};
 
@@ -10,10 +10,34 @@ pub(crate) struct Label {
     pub(crate) value: [u8; 8],
 }
 
+/// Where an integer lies in its word. The other bits mean nothing, and are written as zeros.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub(crate) struct Field {
+    pub(crate) order: Order,
+    pub(crate) offset: u32,
+    pub(crate) precision: u32,
+    pub(crate) signed: bool,
+}
+
+impl Field {
+    fn read(self, word: u64) -> i128 {
+        let (top, unused) = (word >> self.offset << (64 - self.precision), 64 - self.precision);
+        if self.signed { (top.cast_signed() >> unused).into() } else { (top >> unused).into() }
+    }
+
+    /// A value that does not fit becomes the nearest that does.
+    fn write(self, value: i128) -> u64 {
+        let most = (1_i128 << (self.precision - u32::from(self.signed))) - 1;
+        let value = value.clamp(if self.signed { -most - 1 } else { 0 }, most);
+        (value.cast_unsigned() as u64 & u64::MAX >> (64 - self.precision)) << self.offset
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum WordConversion {
     /// Keeps the low bits, and adds zeros.
     Bits(Order, Order),
+    Integer(Field, Field),
     /// Each value with its namesake, by the first. Any other becomes all ones.
     Labels(Vec<(u64, u64)>),
 }
@@ -45,6 +69,7 @@ impl WordConversion {
         };
         let convert = |word| match self {
             Self::Bits(from, to) => turn(turn(word, *from, src_size) & u64::MAX >> (64 - 8 * dst_size), *to, dst_size),
+            Self::Integer(from, to) => turn(to.write(from.read(turn(word, from.order, src_size))), to.order, dst_size),
             Self::Labels(pairs) => pairs.binary_search_by_key(&word, |pair| pair.0).map_or(u64::MAX, |at| pairs[at].1),
         };
         // SAFETY: the caller's promise.

@@ -3,7 +3,7 @@
 use std::ffi::c_uint;
 
 use super::answer;
-use crate::convert::{Conversion, Form, HostTraits, Items, Label, Member, Order, Padding, Type};
+use crate::convert::{Conversion, Field, Form, HostTraits, Items, Label, Member, Order, Padding, Type};
 use crate::host::abi::{self, Hid};
 use crate::host::{self, Global, Host, Owned};
 use crate::reason::Reason;
@@ -194,6 +194,11 @@ impl Import<'_> {
 
     fn form(&self, ty: Hid, size: usize) -> Option<Form> {
         let (host, api) = (self.conversions.host, &self.conversions.host.api);
+        let order = || match (api.H5Tget_order)(ty) {
+            abi::H5T_ORDER_LE => Some(Order::Little),
+            abi::H5T_ORDER_BE => Some(Order::Big),
+            _ => None,
+        };
         match (api.H5Tget_class)(ty) {
             abi::H5T_STRING => match (api.H5Tget_strpad)(ty) {
                 abi::H5T_STR_NULLTERM => Some(Padding::Terminator),
@@ -205,12 +210,19 @@ impl Import<'_> {
             abi::H5T_BITFIELD
                 if size <= 8 && (api.H5Tget_precision)(ty) == 8 * size && (api.H5Tget_offset)(ty) == 0 =>
             {
-                match (api.H5Tget_order)(ty) {
-                    abi::H5T_ORDER_LE => Some(Order::Little),
-                    abi::H5T_ORDER_BE => Some(Order::Big),
-                    _ => None,
-                }
-                .map(Form::Bits)
+                order().map(Form::Bits)
+            }
+            abi::H5T_INTEGER => {
+                let (mut low, mut high) = (0, 0);
+                answer((api.H5Tget_pad)(ty, &mut low, &mut high))
+                    .ok()
+                    .filter(|_| [low, high] == [abi::H5T_PAD_ZERO; 2])?;
+                Some(Form::Integer(Field {
+                    order: order()?,
+                    offset: (api.H5Tget_offset)(ty).try_into().ok()?,
+                    precision: (api.H5Tget_precision)(ty).try_into().ok()?,
+                    signed: answer((api.H5Tget_sign)(ty)).ok()? != abi::H5T_SGN_NONE,
+                }))
             }
             abi::H5T_ENUM => {
                 let base = host.own((api.H5Tget_super)(ty)).ok()?;

@@ -121,6 +121,8 @@ required! {
     H5Tget_nmembers: extern "C" fn(Hid) -> c_int,
     H5Tget_offset: extern "C" fn(Hid) -> c_int,
     H5Tget_order: extern "C" fn(Hid) -> c_int,
+    H5Tget_pad: extern "C" fn(Hid, &mut c_int, &mut c_int) -> Herr,
+    H5Tget_sign: extern "C" fn(Hid) -> c_int,
     H5Tget_precision: extern "C" fn(Hid) -> usize,
     H5Tget_size: extern "C" fn(Hid) -> usize,
     H5Tget_strpad: extern "C" fn(Hid) -> c_int,
@@ -157,7 +159,7 @@ optional! {
     H5TS_user_cb_restore: extern "C" fn() -> Herr,
     /// Exported but not public, like `H5S_copy`. No public call reads the selection behind `H5S_PLIST`.
     H5I_register: unsafe extern "C" fn(c_int, Ptr, bool) -> Hid,
-    /// Exported but not public, like the next. They save a tiny read a fifth of its time.
+    /// Exported but not public, like the next. They spare a tiny read a public call.
     H5I_object_verify: extern "C" fn(Hid, c_int) -> Ptr,
     H5S_get_select_npoints: unsafe extern "C" fn(Ptr) -> u64,
     H5S_copy: unsafe extern "C" fn(Ptr, bool, bool) -> Ptr,

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::executor::Workspace;
+use super::workspace::Workspace;
 use super::{ChunkId, Executor, Grid, Stored};
 use crate::io::format::{Format, number};
 use crate::io::{File, Span, lock};

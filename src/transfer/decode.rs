@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::cache::{self, CacheAccess, CacheAdmission, Digest, Slot};
-use super::executor::Workspace;
 use super::moves::Move;
 use super::read_ahead::Ready;
+use super::workspace::Workspace;
 use super::{ChunkId, ChunkIndex, ChunkSet, Codec, Executor, Fill, Plan, ReadAhead, Stored, TransferError};
 use crate::filter::{Decoded, Helpers, Scratch};
 use crate::io::{Buffer, File, Span};

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::decode::DECODING_COST;
-use super::executor::Workspace;
+use super::workspace::Workspace;
 use super::{Codec, Executor, Fill, Plan, TransferError};
 use crate::filter::{Helpers, NoHelpers, Scratch};
 use crate::io::{Buffer, lock};

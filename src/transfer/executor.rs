@@ -5,12 +5,11 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-use super::batch::Lists;
 use super::shares::Shares;
+use super::workspace::{self, Workspace};
 use super::{Direction, TransferError};
 use crate::filter::{Helpers, Scratch};
-use crate::io::fork::PerProcess;
-use crate::io::{Buffer, Channel, File, Mapping, Span, lock, pool, usable_cpus};
+use crate::io::{Channel, File, Span, lock, pool};
 use crate::settings::{IoMode, Settings};
 use crate::statistics::Statistics;
 
@@ -24,29 +23,6 @@ const LARGEST_BATCH_SHARE: u64 = 16 << 20;
 const WORKING_BYTES: u64 = 2 << 30;
 /// What a thread takes at a time of one long read.
 const READ_SHARE: usize = 256 << 10;
-/// An idle thread keeps no buffer larger than this.
-const KEPT_BYTES: usize = 32 << 20;
-
-/// What one thread reuses from task to task.
-#[derive(Default)]
-pub(super) struct Workspace {
-    pub(super) channel: Channel,
-    /// Bytes as they are in the file.
-    pub(super) staging: Buffer,
-    /// One decoded chunk.
-    pub(super) chunk: Buffer,
-    pub(super) filters: Scratch,
-    pub(super) lists: Lists,
-    /// Lasts for one transfer only.
-    pub(super) mapping: Mapping,
-    last_user: libc::pthread_t,
-}
-
-/// Workspaces belong to no thread, so a program with a thousand threads does not get a thousand rings.
-fn idle_workspaces() -> &'static Mutex<Vec<Workspace>> {
-    static IDLE: PerProcess<Mutex<Vec<Workspace>>> = PerProcess::new();
-    IDLE.get(Mutex::default)
-}
 
 /// How one transfer is carried out.
 #[derive(Clone, Copy)]
@@ -152,26 +128,7 @@ impl Executor {
     }
 
     pub(super) fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
-        // SAFETY: `pthread_self` has no preconditions.
-        let this_thread = unsafe { libc::pthread_self() };
-        let mut idle = lock(idle_workspaces());
-        // The one that this thread had last is likely still in its core's cache.
-        let own = idle.iter().position(|workspace| workspace.last_user == this_thread);
-        let mut workspace = own.map(|place| idle.swap_remove(place)).or_else(|| idle.pop()).unwrap_or_default();
-        drop(idle);
-
-        let result = work(&mut workspace);
-
-        workspace.mapping = Mapping::default();
-        workspace.last_user = this_thread;
-        workspace.staging.trim(KEPT_BYTES);
-        workspace.chunk.trim(KEPT_BYTES);
-        workspace.filters.trim(KEPT_BYTES);
-        let mut idle = lock(idle_workspaces());
-        if idle.len() < self.all_threads.max(2 * usable_cpus()) {
-            idle.push(workspace);
-        }
-        result
+        workspace::lend(self.all_threads, work)
     }
 
     /// Performs `reads` and empties the list.

@@ -5,7 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::executor::Workspace;
+use super::workspace::Workspace;
 use super::{Decoding, Executor, Plain, Source, TransferError};
 use crate::heap::HeapReader;
 use crate::io::Mapping;

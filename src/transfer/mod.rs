@@ -25,6 +25,7 @@ mod scan;
 mod shares;
 mod stream;
 mod trail;
+mod workspace;
 
 pub(crate) use btree::BTree;
 pub(crate) use codec::Codec;

@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::batch::{Batch, LONGEST_GAP};
-use super::executor::Workspace;
 use super::mapped::{Mapper, SPARSENESS};
 use super::moves::Move;
+use super::workspace::Workspace;
 use super::{ChunkIndex, ChunkSet, Direction, Executor, Fill, Plan, TransferError};
 use crate::io::File;
 

@@ -9,7 +9,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use super::cache::{Digest, Reservation};
-use super::executor::Workspace;
+use super::workspace::Workspace;
 use super::{ChunkId, Codec, Executor, Grid, Stored};
 use crate::filter::NoHelpers;
 use crate::io::fork::PerProcess;

@@ -208,3 +208,36 @@ fn a_conversion_callback_is_called() {
     assert_native("conversion_callback", || narrow.write(&hooked.typed(*H5T_NATIVE_INT32), &values));
     assert_eq!(narrow.read_all(), [7, 42, 42]);
 }
+
+#[test]
+fn integers_of_odd_precision_convert_as_natively() {
+    let sandbox = Sandbox::new();
+    for seed in random::seeds(60) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let integers = &types::numeric()[..16];
+        let odd = |rng: &mut fastrand::Rng| {
+            let odd = Id(h5!(H5Tcopy(rng.choice(integers).unwrap().1)));
+            let bits = 8 * types::size(*odd);
+            let precision = rng.usize(2..bits);
+            h5!(H5Tset_precision(*odd, precision));
+            h5!(H5Tset_offset(*odd, rng.usize(..=bits - precision)));
+            odd
+        };
+        let (stored, other) = (odd(rng), odd(rng));
+        println!("seed {seed}");
+        let spec = Spec::new(*stored, &[3000]).chunked(&[1000]);
+        for memory in [*other, rng.choice(integers).unwrap().1] {
+            let is_swap = unsafe {
+                H5Tget_order(*stored) != H5Tget_order(memory) && H5Tget_offset(*stored) + H5Tget_offset(memory) == 0
+            };
+            let route = if is_swap && types::size(*stored) == types::size(memory) {
+                Route::Native("conversion")
+            } else {
+                Route::Direct
+            };
+            let transfer = Transfer::whole().typed(memory);
+            assert_reads_match_by(route, &Access::direct(), &sandbox.file_with(&spec), std::slice::from_ref(&transfer));
+            sandbox.assert_write_matches_by(route, &Access::direct(), &spec, Before::Empty, &transfer);
+        }
+    }
+}

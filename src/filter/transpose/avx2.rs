@@ -11,17 +11,17 @@ use std::arch::x86_64::{
 
 use super::portable;
 
-const STEP: usize = 32;
+pub(super) const STEP: usize = 32;
 
 #[target_feature(enable = "avx2")]
 pub(super) fn interleave<const N: usize>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
     if dst.len() >= STEP * N {
-        to_elements::<N, false>(planes, count, first, dst);
+        to_elements::<N>((planes, count, first), dst, |same| same, |same| same);
     } else if count >= STEP && dst.len() > 2 * N {
         // One whole step around a short run costs less than moving its bytes singly.
         let mut step = [[0; STEP]; N];
         let start = first.min(count - STEP);
-        to_elements::<N, false>(planes, count, start, step.as_flattened_mut());
+        to_elements::<N>((planes, count, start), step.as_flattened_mut(), |same| same, |same| same);
         dst.copy_from_slice(&step.as_flattened()[(first - start) * N..][..dst.len()]);
     } else {
         portable::interleave::<N>(planes, count, first, dst);
@@ -30,27 +30,40 @@ pub(super) fn interleave<const N: usize>(planes: &[u8], count: usize, first: usi
 
 #[target_feature(enable = "avx2")]
 pub(super) fn split<const N: usize>(src: &[u8], planes: &mut [u8]) {
-    if src.len() >= STEP * N { to_planes::<N, false>(src, planes) } else { portable::split::<N>(src, planes) }
+    if src.len() >= STEP * N {
+        to_planes::<N>(src, planes, |same| same, |same| same);
+    } else {
+        portable::split::<N>(src, planes);
+    }
 }
 
 #[target_feature(enable = "avx2")]
 pub(super) fn plane_to_rows(plane: &[u8], rows: &mut [u8]) {
-    if plane.len() >= STEP * 8 { to_planes::<8, true>(plane, rows) } else { portable::plane_to_rows(plane, rows) }
+    if plane.len() >= STEP * 8 {
+        to_planes::<8>(plane, rows, |same| same, |rows| transpose_bits(rows));
+    } else {
+        portable::plane_to_rows(plane, rows);
+    }
 }
 
 #[target_feature(enable = "avx2")]
 pub(super) fn rows_to_plane(rows: &[u8], plane: &mut [u8]) {
     if plane.len() >= STEP * 8 {
-        to_elements::<8, true>(rows, rows.len() / 8, 0, plane);
+        to_elements::<8>((rows, rows.len() / 8, 0), plane, |rows| transpose_bits(rows), |same| same);
     } else {
         portable::rows_to_plane(rows, plane);
     }
 }
 
-/// Interleaves at least one step of elements. With `BITS`, each element is also transposed as a matrix of bits.
+/// Interleaves at least one step of elements. The closures may change a step as planes, and then as elements.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn to_elements<const N: usize, const BITS: bool>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
+pub(super) fn to_elements<const N: usize>(
+    (planes, count, first): (&[u8], usize, usize),
+    dst: &mut [u8],
+    as_planes: impl Fn([__m256i; N]) -> [__m256i; N],
+    as_elements: impl Fn(__m256i) -> __m256i,
+) {
     let len = dst.len() / N;
     assert!(len >= STEP && count <= planes.len() / N && first <= count && len <= count - first);
     for step in 0..len.div_ceil(STEP) {
@@ -61,9 +74,7 @@ fn to_elements<const N: usize, const BITS: bool>(planes: &[u8], count: usize, fi
             // SAFETY: `first + at + STEP <= count`, and `planes` holds `N * count` bytes, as asserted.
             *register = unsafe { _mm256_loadu_si256(planes.as_ptr().add(byte * count + first + at).cast()) };
         }
-        if BITS {
-            transpose_bits(&mut registers);
-        }
+        registers = as_planes(registers);
         for _ in 0..N.ilog2() {
             registers = riffle(registers);
         }
@@ -72,8 +83,8 @@ fn to_elements<const N: usize, const BITS: bool>(planes: &[u8], count: usize, fi
             // SAFETY: `at + STEP <= len`, so `dst` has room for `N` registers from element `at` on.
             unsafe {
                 let to = dst.as_mut_ptr().add(at * N).cast::<[u8; STEP]>();
-                _mm256_storeu_si256(to.add(pair).cast(), low);
-                _mm256_storeu_si256(to.add(N / 2 + pair).cast(), high);
+                _mm256_storeu_si256(to.add(pair).cast(), as_elements(low));
+                _mm256_storeu_si256(to.add(N / 2 + pair).cast(), as_elements(high));
             }
         }
     }
@@ -82,7 +93,12 @@ fn to_elements<const N: usize, const BITS: bool>(planes: &[u8], count: usize, fi
 /// The inverse of [`to_elements`], for whole planes.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn to_planes<const N: usize, const BITS: bool>(src: &[u8], planes: &mut [u8]) {
+pub(super) fn to_planes<const N: usize>(
+    src: &[u8],
+    planes: &mut [u8],
+    as_elements: impl Fn(__m256i) -> __m256i,
+    as_planes: impl Fn([__m256i; N]) -> [__m256i; N],
+) {
     let count = src.len() / N;
     assert!(count >= STEP && planes.len() == src.len());
     for step in 0..count.div_ceil(STEP) {
@@ -94,12 +110,9 @@ fn to_planes<const N: usize, const BITS: bool>(src: &[u8], planes: &mut [u8]) {
                 let from = src.as_ptr().add(at * N).cast::<[u8; STEP]>();
                 (_mm256_loadu_si256(from.add(pair).cast()), _mm256_loadu_si256(from.add(N / 2 + pair).cast()))
             };
-            (registers[2 * pair], registers[2 * pair + 1]) = exchange_halves(low, high);
+            (registers[2 * pair], registers[2 * pair + 1]) = exchange_halves(as_elements(low), as_elements(high));
         }
-        registers = riffle(riffle(riffle(riffle(registers))));
-        if BITS {
-            transpose_bits(&mut registers);
-        }
+        registers = as_planes(riffle(riffle(riffle(riffle(registers)))));
         for (byte, &register) in registers.iter().enumerate() {
             // SAFETY: `at + STEP <= count`, and `planes` holds `N * count` bytes, as asserted.
             unsafe { _mm256_storeu_si256(planes.as_mut_ptr().add(byte * count + at).cast(), register) };
@@ -129,7 +142,7 @@ fn exchange_halves(a: __m256i, b: __m256i) -> (__m256i, __m256i) {
 /// In each byte position of eight registers, moves bit `b` of register `r` to bit `r` of register `b`.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn transpose_bits(registers: &mut [__m256i]) {
+fn transpose_bits(mut registers: [__m256i; 8]) -> [__m256i; 8] {
     for (distance, mask) in [(1_u8, 0x55), (2, 0x33), (4, 0x0F)] {
         let (shift, mask, distance) = (_mm_cvtsi32_si128(distance.into()), _mm256_set1_epi8(mask), distance as usize);
         for low in 0..8 {
@@ -141,4 +154,5 @@ fn transpose_bits(registers: &mut [__m256i]) {
             }
         }
     }
+    registers
 }

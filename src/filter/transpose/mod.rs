@@ -5,6 +5,8 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod gfni;
 mod portable;
 
 /// Calls the AVX2 kernel where the CPU has it, and its portable twin elsewhere.
@@ -15,6 +17,18 @@ macro_rules! best {
             // SAFETY: the guard has just seen that the CPU has AVX2.
             () if is_x86_feature_detected!("avx2") => unsafe { avx2::$kernel$(::<$size>)?($($argument),*) },
             () => portable::$kernel$(::<$size>)?($($argument),*),
+        }
+    };
+}
+
+/// The same for bits, which have a third kernel.
+macro_rules! best_for_bits {
+    ($kernel:ident($($argument:expr),*)) => {
+        match () {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the guard has just seen that the CPU has both.
+            () if is_x86_feature_detected!("gfni") && is_x86_feature_detected!("avx2") => unsafe { gfni::$kernel($($argument),*) },
+            () => best!($kernel($($argument),*)),
         }
     };
 }
@@ -62,7 +76,7 @@ pub(super) fn shuffle_bits(src: &[u8], dst: &mut [u8], size: usize, spare: &mut 
         spare
     };
     for (plane, rows) in planes.chunks_exact(count.max(1)).zip(dst.chunks_exact_mut(count.max(1))) {
-        best!(plane_to_rows(plane, rows));
+        best_for_bits!(plane_to_rows(plane, rows));
     }
 }
 
@@ -72,7 +86,7 @@ pub(super) fn unshuffle_bits(src: &[u8], dst: &mut [u8], size: usize, spare: &mu
     let count = src.len() / size;
     let planes = if size == 1 { &mut *dst } else { &mut *spare };
     for (rows, plane) in src.chunks_exact(count.max(1)).zip(planes.chunks_exact_mut(count.max(1))) {
-        best!(rows_to_plane(rows, plane));
+        best_for_bits!(rows_to_plane(rows, plane));
     }
     if size > 1 {
         interleave(spare, count, size, 0, dst);

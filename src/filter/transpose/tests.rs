@@ -76,6 +76,8 @@ fn bit_shuffle_makes_rows_at_every_length() {
             if size == 1 {
                 assert_eq!(written(len, |dst| portable::plane_to_rows(&plain, dst)), rows);
                 assert_eq!(written(len, |dst| portable::rows_to_plane(&rows, dst)), plain);
+                assert_eq!(written(len, |dst| best!(plane_to_rows(&plain, dst))), rows);
+                assert_eq!(written(len, |dst| best!(rows_to_plane(&rows, dst))), plain);
             }
         }
     }

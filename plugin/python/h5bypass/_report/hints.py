@@ -27,7 +27,7 @@ _CURES = {
     ("page_buffer", "write"): "Open the file without a page buffer.",
     ("page_buffer", "read"): _READ_ONLY,
     ("variable_length", "read"): "Variable-length data can go direct only if its file is opened read-only.",
-    ("virtual", "read"): "A virtual dataset can go direct only if its file is opened read-only.",
+    ("virtual", "write"): "Write to the sources of a virtual dataset, rather than through it.",
     ("unknown_host", "read"): _READ_ONLY,
 }
 
