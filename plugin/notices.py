@@ -25,7 +25,9 @@ HEADING = """\
 libh5bypass_vol.so contains the software below. Where that offers a choice of
 licences, the one shown is the one chosen. It also contains parts of Rust's
 standard library, copyright The Rust Project Developers, under the Apache
-License 2.0, whose text is below too.
+License 2.0, whose text is below too. The library in the manylinux wheels also
+contains libunwind, of the LLVM Project, under the Apache License 2.0 with
+LLVM Exceptions.
 
 plugin/notices.py generates this file.
 """
