@@ -88,7 +88,13 @@ def calls(bench: Bench) -> Rows:
             kinds[what].append((native, *(native / other for other in others)))
         for what, turns in kinds.items():
             native, ours, *others = map(median, zip(*turns, strict=True))
-            yield [program.name.split("-")[1], what, f"{native:.0f}", f"**{ours:.2f}×**", *(f"{x:.2f}×" for x in others)]
+            yield [
+                program.name.split("-")[1],
+                what,
+                f"{native:.0f}",
+                f"**{ours:.2f}×**",
+                *(f"{x:.2f}×" for x in others),
+            ]
 
 
 def workloads(bench: Bench) -> Rows:

@@ -1,6 +1,9 @@
 """Data that native HDF5 keeps, through each package and with the filters that only they have."""
 
+import ctypes
+import errno
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -94,6 +97,76 @@ def test_hdf5_can_rewrite_chunks_that_barely_compress(by_default, tmp_path, opti
     with h5py.File(path, "r+") as file:
         file["data"][:, 5] = data[:, 5] = 9
     assert_same_bits(libraries.read("h5py", path), data)
+
+
+def write_twice(path, first, second, options, step):
+    with h5py.File(path, "w", rdcc_nbytes=8 << 20, rdcc_nslots=8191) as file:
+        dataset = file.create_dataset("data", first.shape, first.dtype, chunks=(1, first.shape[1]), **options)
+        for data in first, second:
+            for start in range(0, len(data), step):
+                dataset[start : start + step] = data[start : start + step]
+
+
+@pytest.mark.parametrize("step", [1024, 32])
+@pytest.mark.parametrize(
+    "options",
+    [{"compression": "szip"}, {"compression": "lzf"}, {**hdf5plugin.Blosc("lz4", shuffle=0)}],
+    ids=["szip", "lzf", "blosc"],
+)
+def test_noise_can_be_overwritten_with_data_that_barely_compresses(by_default, tmp_path, options, step):
+    path, (first, second) = tmp_path / "twice.h5", np.random.default_rng(0).integers(1 << 16, size=(2, 1024, 2048))
+    first, second = first.astype("i2"), second.astype("i2")
+    for number, row in enumerate(second):
+        row[: number % 200] = 0
+    _, counts = by_default.counted("h5py", write_twice, path, first, second, options, step)
+    assert counts["chunks_encoded"] > 0, counts
+    assert_same_bits(libraries.read("h5py", path), second)
+
+
+def write_past_the_limit(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=np.ones((4096, 1024)), chunks=(64, 512))
+    with h5py.File(path, "r+") as file:
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3 << 20, limits[1]))
+        try:
+            file["data"][:, ::2] = np.zeros((4096, 512))
+        except OSError as error:
+            return error.errno
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_h5py_finds_the_number_of_a_write_error(by_default, tmp_path):
+    number, counts = by_default.counted("h5py", write_past_the_limit, tmp_path / "limited.h5")
+    assert number == errno.EFBIG
+    assert counts["native_writes"] == 0, counts
+
+
+def replace_a_source_ahead_of_the_loop(folder):
+    def make_source(number, value):
+        with h5py.File(folder / f"{number}.h5", "w") as file:
+            file.create_dataset("data", data=np.full((1, 1024, 512), value, "i4"), chunks=(1, 1024, 512), compression=1)
+
+    layout = h5py.VirtualLayout((12, 1024, 512), "i4")
+    for number in range(12):
+        make_source(number, number)
+        layout[number] = h5py.VirtualSource(f"{number}.h5", "data", (1, 1024, 512))
+    with h5py.File(folder / "main.h5", "w") as file:
+        file.create_virtual_dataset("data", layout)
+    fapl = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    ctypes.CDLL(h5py.h5p.__file__).H5Pset_elink_file_cache_size(ctypes.c_int64(fapl.id), 32)
+    with h5py.File(h5py.h5f.open(bytes(folder / "main.h5"), h5py.h5f.ACC_RDONLY, fapl)) as file:
+        dataset = file["data"]
+        values = [int(dataset[number][0, 0]) for number in range(6)]
+        make_source(6, 99)
+        return [*values, int(dataset[6][0, 0])]
+
+
+def test_the_cache_of_external_files_keeps_no_source_that_was_not_read(by_default, tmp_path):
+    values, counts = by_default.counted("h5py", replace_a_source_ahead_of_the_loop, tmp_path)
+    assert values == [0, 1, 2, 3, 4, 5, 99]
+    assert counts["direct_reads"] == 7, counts
 
 
 def write_with_late_allocation(path, data, filters):

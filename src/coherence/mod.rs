@@ -40,6 +40,8 @@ pub(crate) struct Kept {
     pub(crate) own_file: Option<Arc<std::fs::File>>,
     /// Set once the host's filter has proved to lack the dataset's compressor.
     pub(crate) lacks_compressor: bool,
+    /// For how many more writes a filter is expected to decline the chunks.
+    pub(crate) incompressible_writes: u8,
 }
 
 /// The host mutex already orders its users. It is never held across a call that can come back into the connector.

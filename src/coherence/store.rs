@@ -16,6 +16,8 @@ pub(crate) struct Store<'a> {
     /// Where the touched chunks were stored when the write began, and which of them HDF5's cache held.
     pub(crate) index: &'a ChunkIndex,
     pub(crate) held: &'a ChunkSet,
+    /// The chunks that are not to be stored with a filter skipped.
+    pub(crate) unless_declined: &'a ChunkSet,
     pub(crate) coherence: &'a Coherence,
     pub(crate) proven: &'a ProvenPipelines,
 }
@@ -30,25 +32,35 @@ struct Decoys {
 }
 
 impl Store<'_> {
-    pub(crate) fn run(&self, tiles: &[u64]) -> Result<(), Stop> {
+    /// Gives the chunks that it has left out, because a filter declined them.
+    pub(crate) fn run(&self, tiles: &[u64]) -> Result<Vec<ChunkId>, Stop> {
         let (encoding, decoys) = (self.encoding, self.decoys()?);
         // Threads idle at the end of each batch, which matters when chunks take long to encode.
         let len =
             encoding.executor.batch_len(encoding.plan.tile_bytes(), if encoding.codec.is_some() { 16 } else { 2 });
         let (mut ready, mut next, mut file_end) = (Vec::<Piece>::new(), Vec::new(), None);
         let mut unproven = self.proven.doubtful_filters(self.target.description);
+        let mut declined = Vec::new();
         for batch in tiles.chunks(len as usize).chain([&[][..]]) {
             next.resize_with(batch.len(), Piece::default);
             batch.iter().zip(&mut next).try_for_each(|(&tile, piece)| self.prepare(tile, piece))?;
             self.reserve(&mut file_end, (ready.len() * encoding.plan.tile_bytes()) as u64);
             let mut stored = Ok(());
-            let store_ready = || stored = ready.iter().try_for_each(|piece| self.put(piece, &decoys, &mut unproven));
+            let store = |piece: &Piece| {
+                let id = encoding.plan.chunk(piece.tile);
+                if piece.mask != 0 && self.unless_declined.contains(id) {
+                    declined.push(id);
+                    return Ok(());
+                }
+                self.put(piece, &decoys, &mut unproven)
+            };
+            let store_ready = || stored = ready.iter().try_for_each(store);
             let encoded = encoding.run(&mut next, store_ready);
             stored?;
             encoded.map_err(|error| self.target.stop(error))?;
             std::mem::swap(&mut ready, &mut next);
         }
-        Ok(())
+        Ok(declined)
     }
 
     fn decoys(&self) -> Result<Decoys, Stop> {

@@ -19,6 +19,7 @@ use crate::reason::Reason;
 
 /// What stays the same for as long as a file is open.
 #[derive(Clone, Copy, Debug)]
+#[allow(clippy::struct_excessive_bools)]
 pub(crate) struct FileFacts {
     /// The POSIX driver's descriptor, or ours for an MPI file. `None` with any other driver.
     pub(crate) descriptor: Option<File>,
@@ -31,12 +32,22 @@ pub(crate) struct FileFacts {
     pub(crate) chunk_base: u64,
     /// Whether iterating over chunks may be collective.
     pub(crate) uses_mpi: bool,
+    /// Whether HDF5 keeps open the files that it has reached from this one.
+    pub(crate) keeps_other_files: bool,
 }
 
 impl FileFacts {
     pub(crate) fn of_mpi(file: &fs::File) -> Self {
         let descriptor = Some(File::borrow(file.as_raw_fd()));
-        Self { descriptor, is_writable: false, is_growing: false, sieve_bytes: 0, chunk_base: 0, uses_mpi: true }
+        Self {
+            descriptor,
+            is_writable: false,
+            is_growing: false,
+            sieve_bytes: 0,
+            chunk_base: 0,
+            uses_mpi: true,
+            keeps_other_files: false,
+        }
     }
 
     fn of(native: &Native) -> Result<Self, Reason> {
@@ -46,9 +57,10 @@ impl FileFacts {
             return Err(Reason::Driver);
         }
         let (host, fapl) = (native.host(), native.file_list(abi::H5VL_FILE_GET_FAPL)?);
-        let (mut page_buffer, mut sieve_bytes, mut user_block) = (0, 0, 0);
+        let (mut page_buffer, mut sieve_bytes, mut user_block, mut other_files) = (0, 0, 0, 0);
         answer((host.api.H5Pget_page_buffer_size)(fapl.id(), &mut page_buffer, &mut 0, &mut 0))?;
         answer((host.api.H5Pget_sieve_buf_size)(fapl.id(), &mut sieve_bytes))?;
+        answer((host.api.H5Pget_elink_file_cache_size)(fapl.id(), &mut other_files))?;
         let intent = native.intent()?;
         let is_writable = intent & abi::H5F_ACC_RDWR != 0;
         if page_buffer > 0 && is_writable {
@@ -65,6 +77,7 @@ impl FileFacts {
             sieve_bytes: sieve_bytes as u64,
             chunk_base: user_block,
             uses_mpi: false,
+            keeps_other_files: other_files > 0,
         })
     }
 }

@@ -9,7 +9,7 @@ use super::sources::Sources;
 use super::{Arguments, Dispatch, Request, Started};
 use crate::coherence::{RangeLock, Stop};
 use crate::convert::Conversion;
-use crate::dataset::{Mappings, Native, Place, Side, answer};
+use crate::dataset::{FileFacts, Mappings, Native, Place, Side, answer};
 use crate::direction::Direction;
 use crate::host::abi;
 use crate::io::{File, lock};
@@ -149,7 +149,7 @@ impl VirtualRead<'_> {
             }
             pending.jobs.extend(self.fill_gaps(covered.as_ref())?);
         }
-        self.read_ahead(&places, chunks);
+        self.read_ahead(&places, touched.iter().map(|(_, mapped)| mapped.selected()).max().unwrap_or(0), chunks);
         let Pending { jobs, locks, leases } = pending;
         let job = Job::Parts(jobs, self.dispatch.request.executor, leases);
         Ok(Started::Pending(Box::new(job), locks))
@@ -262,13 +262,14 @@ impl VirtualRead<'_> {
     }
 
     /// Each source follows its own reads. This orders the first chunks of those that a loop is about to enter.
-    /// `current` are the sources near this read, which decodes `chunks`.
-    fn read_ahead(&mut self, current: &[Place], chunks: u64) {
+    /// `current` are the sources near this read, which decodes `chunks`. The largest has `source_elements`.
+    fn read_ahead(&mut self, current: &[Place], source_elements: u64, chunks: u64) {
         let (settings, bounds) = (self.dispatch.request.executor.settings, &self.dispatch.imported().bounds);
-        // A source that is still being written must not be opened before its time.
-        let is_settled = self.dispatch.description().is_ok_and(|own| !own.file.is_writable && !own.file.is_growing);
-        // Opening a source twice pays only for chunks that take a while.
-        let is_worth_it = self.dispatch.bytes() >= route::BRIEF_BYTES || chunks > 0;
+        // A source must not be opened before its time if it is still being written, or would then stay open.
+        let is_settled = |file: FileFacts| !file.is_writable && !file.is_growing && !file.keeps_other_files;
+        let is_settled = self.dispatch.description().is_ok_and(|own| is_settled(own.file));
+        let is_worth_it = self.dispatch.facts.setting == Route::Direct
+            || route::is_worth_opening_twice(source_elements.saturating_mul(self.dispatch.facts.width), chunks > 0);
         if !is_settled || !is_worth_it || !settings.read_ahead || settings.threads() == 1 {
             return;
         }

@@ -14,12 +14,17 @@ use crate::io::lock;
 use crate::reason::Reason;
 use crate::route::{self, Chunk, Destination, WritePolicy};
 use crate::settings::Flush;
-use crate::transfer::{ChunkSet, Encoding, Placement};
+use crate::transfer::{ChunkId, ChunkSet, Encoding, Placement};
+
+/// After a write whose chunks did not shrink, so many more leave to HDF5 what it would keep, without trying to encode it.
+const INCOMPRESSIBLE_WRITES: u8 = 15;
 
 /// The tiles of a write by their [`Destination`]. Those that neither list has are written in place.
 #[derive(Default)]
 pub(super) struct Distribution {
     stored: Vec<u64>,
+    /// Some of those.
+    unless_declined: ChunkSet,
     handed_over: ChunkSet,
 }
 
@@ -92,6 +97,7 @@ impl Dispatch<'_> {
         let spares_freed_space = self.spares_freed_space(policy.native_capacity)?;
         let is_all_new = index.is_empty() && held.ids().is_empty();
         let (mut stored, mut handed_over, mut later_partial) = (Vec::new(), Vec::new(), 0);
+        let (mut unless_declined, is_likely_declined) = (Vec::new(), self.expects_declined()?);
         stored.try_reserve_exact(plan.tiles() as usize).or(Err(Reason::Memory))?;
         for (tile, later) in (0..plan.tiles()).rev().zip(0..) {
             let id = plan.chunk(tile);
@@ -103,6 +109,7 @@ impl Dispatch<'_> {
                 is_finished: finished.as_ref().is_none_or(|finished| finished.holds(&plan.grid.position(id))),
                 is_replaced: !is_all_new && plan.replaces(tile),
                 may_take_flushed_space: spares_freed_space,
+                is_likely_declined,
                 later,
                 later_partial,
             };
@@ -113,13 +120,24 @@ impl Dispatch<'_> {
             match policy.destination(chunk) {
                 Destination::InPlace => {}
                 Destination::Store => stored.push(tile),
+                Destination::StoreUnlessDeclined => {
+                    stored.push(tile);
+                    unless_declined.push(id);
+                }
                 Destination::NativeCache => handed_over.push(id),
             }
         }
         stored.reverse();
         let own = plan.tiles() - handed_over.len() as u64;
-        self.distribution = Distribution { stored, handed_over: handed_over.into_iter().collect() };
+        let (unless_declined, handed_over) = (unless_declined.into_iter().collect(), handed_over.into_iter().collect());
+        self.distribution = Distribution { stored, unless_declined, handed_over };
         Ok(own)
+    }
+
+    /// Counts this write among those that [`INCOMPRESSIBLE_WRITES`] is about.
+    fn expects_declined(&self) -> Result<bool, Reason> {
+        let left = &mut self.dataset()?.coherence.kept().incompressible_writes;
+        Ok(std::mem::replace(left, left.saturating_sub(1)) > 0)
     }
 
     /// The same where a chunk's values depend on when it leaves HDF5's cache.
@@ -133,12 +151,12 @@ impl Dispatch<'_> {
         let are_edges: Vec<_> = (0..plan.tiles()).map(|tile| plan.grid.is_edge(plan.chunk(tile))).collect();
         let own = if is_foreseeable { route::lossy_chunks_to_store(&are_edges, capacity) as u64 } else { 0 };
         let handed_over = (own..plan.tiles()).map(|tile| plan.chunk(tile)).collect();
-        self.distribution = Distribution { stored: (0..own).collect(), handed_over };
+        self.distribution = Distribution { stored: (0..own).collect(), handed_over, ..Distribution::default() };
         Ok(own)
     }
 
     pub(super) fn write_chunks(&mut self, exclusively: Exclusively<'_>) -> Result<Started, Stop> {
-        let Distribution { stored, handed_over } = std::mem::take(&mut self.distribution);
+        let Distribution { stored, unless_declined, handed_over } = std::mem::take(&mut self.distribution);
         let through_hdf5 = (stored.len() + handed_over.ids().len()) as u64;
         self.has_begun |= through_hdf5 > 0;
         let (target, index, held) = (self.target()?, self.locations(), self.state.held());
@@ -146,7 +164,11 @@ impl Dispatch<'_> {
         self.note_bypassed(&target)?;
         if through_hdf5 > 0 {
             let exclusive = exclusively()?;
-            self.store(&stored)?;
+            let declined = self.store(&stored, &unless_declined)?;
+            if 2 * declined.len() > unless_declined.ids().len() {
+                self.dataset()?.coherence.kept().incompressible_writes = INCOMPRESSIBLE_WRITES;
+            }
+            let handed_over = declined.into_iter().chain(handed_over.ids().iter().copied()).collect();
             // Projecting may change the order of the chunks.
             let may_project = self.may_project() && !target.description.filters().is_some_and(|own| own.alters_chunks);
             target.hand_over(&handed_over, may_project, |id| held.contains(id) || index.get(id).is_some())?;
@@ -161,9 +183,9 @@ impl Dispatch<'_> {
         Ok(Started::Pending(job, self.lock_range(&target, 0)?))
     }
 
-    fn store(&self, tiles: &[u64]) -> Result<(), Stop> {
+    fn store(&self, tiles: &[u64], unless_declined: &ChunkSet) -> Result<Vec<ChunkId>, Stop> {
         let (target, dataset, plan) = (self.target()?, self.dataset()?, Arc::clone(self.plan()));
-        let (Some(&first), Some(&last)) = (tiles.first(), tiles.last()) else { return Ok(()) };
+        let (Some(&first), Some(&last)) = (tiles.first(), tiles.last()) else { return Ok(Vec::new()) };
         let corner = |tile| plan.grid.position(plan.chunk(tile));
         let between =
             corner(first).into_iter().zip(corner(last)).map(|(one, other)| one.min(other)..one.max(other) + 1);
@@ -177,6 +199,7 @@ impl Dispatch<'_> {
             encoding: &Encoding { plan, executor, codec, fill },
             index: self.locations(),
             held: self.state.held(),
+            unless_declined,
             coherence: &dataset.coherence,
             proven: &self.request.catalog.proven,
         };

@@ -82,6 +82,7 @@ required! {
     H5Pget_istore_k: extern "C" fn(Hid, &mut c_uint) -> Herr,
     H5Pget_layout: extern "C" fn(Hid) -> c_int,
     H5Pget_nfilters: extern "C" fn(Hid) -> c_int,
+    H5Pget_elink_file_cache_size: extern "C" fn(Hid, &mut c_uint) -> Herr,
     H5Pget_page_buffer_size: extern "C" fn(Hid, &mut usize, &mut c_uint, &mut c_uint) -> Herr,
     H5Pget_sieve_buf_size: extern "C" fn(Hid, &mut usize) -> Herr,
     H5Pget_sizes: extern "C" fn(Hid, &mut usize, &mut usize) -> Herr,

@@ -55,6 +55,11 @@ pub(crate) fn is_source_weighed(bytes: u64, touched: usize, visited: usize) -> b
     visited <= 16 + 4 * touched && (touched == 1 || bytes / (touched as u64).max(1) < BRIEF_BYTES)
 }
 
+/// Whether a loop gains from opening a source of `bytes` ahead of time, although it is then opened twice.
+pub(crate) fn is_worth_opening_twice(bytes: u64, is_filtered: bool) -> bool {
+    bytes >= if is_filtered { 2 * MEDIUM_BYTES } else { 16 * MEDIUM_BYTES }
+}
+
 /// The same as [`is_tiny`] for a virtual dataset, where a look takes longer.
 pub(crate) fn is_tiny_for_virtual(bytes: u64, reason: Reason) -> bool {
     bytes < MEDIUM_BYTES && matches!(reason, Reason::Small | Reason::NativeCache | Reason::Virtual)

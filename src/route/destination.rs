@@ -8,6 +8,9 @@ pub(crate) enum Destination {
     InPlace,
     /// We make the whole chunk, and HDF5's chunk write stores it.
     Store,
+    /// The same if every filter takes the chunk, and otherwise [`Self::NativeCache`]. HDF5 keeps a stored chunk's filter
+    /// mask when it rewrites it at the same size, so a mask must not reach the file sooner than it would natively.
+    StoreUnlessDeclined,
     /// HDF5 gets the selected elements in an ordinary write, and keeps the chunk in its cache.
     NativeCache,
 }
@@ -37,6 +40,8 @@ pub(crate) struct Chunk {
     pub(crate) is_replaced: bool,
     /// Whether storing it could overwrite flushed data whose space has since been freed, sooner than HDF5 would.
     pub(crate) may_take_flushed_space: bool,
+    /// Whether a filter has lately declined the dataset's chunks, so that encoding this one is probably in vain.
+    pub(crate) is_likely_declined: bool,
     /// How many chunks of the write come after it, and how many of those are not replaced.
     pub(crate) later: u64,
     pub(crate) later_partial: u64,
@@ -45,15 +50,23 @@ pub(crate) struct Chunk {
 impl WritePolicy {
     pub(crate) fn destination(self, chunk: Chunk) -> Destination {
         let is_left = (!chunk.is_finished && self.leaves_unfinished) || chunk.may_take_flushed_space;
-        let stores = if self.is_filtered {
+        if self.is_filtered {
+            let would_stay = self.would_stay_in_cache(chunk);
             // Storing frees the old copy while the index on disk still points to it.
-            !(is_left || (chunk.is_stored && self.would_stay_in_cache(chunk)))
+            if is_left || (would_stay && (chunk.is_stored || chunk.is_likely_declined)) {
+                Destination::NativeCache
+            } else if would_stay {
+                Destination::StoreUnlessDeclined
+            } else {
+                Destination::Store
+            }
         } else if chunk.is_in_file && !chunk.is_held {
-            return Destination::InPlace;
+            Destination::InPlace
+        } else if !is_left && (chunk.is_replaced || !(chunk.is_stored || chunk.is_held)) {
+            Destination::Store
         } else {
-            !is_left && (chunk.is_replaced || !(chunk.is_stored || chunk.is_held))
-        };
-        if stores { Destination::Store } else { Destination::NativeCache }
+            Destination::NativeCache
+        }
     }
 
     /// Whether a native write could leave the chunk in HDF5's cache. That keeps the latest chunks, and prefers those

@@ -11,7 +11,9 @@ mod facts;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cost::{BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny, is_tiny_for_virtual};
+pub(crate) use cost::{
+    BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny, is_tiny_for_virtual, is_worth_opening_twice,
+};
 pub(crate) use destination::{Chunk, Destination, WritePolicy, lossy_chunks_to_store};
 pub(crate) use facts::{
     Access, Caches, Capacity, Chunks, Coverage, Fact, Facts, Heap, Import, Index, Layout, Locator, Shape, Storage,

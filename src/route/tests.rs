@@ -318,7 +318,7 @@ fn a_small_request_is_turned_away_after_the_cheapest_questions() {
 
 #[test]
 fn where_each_chunk_goes() {
-    use Destination::{InPlace, NativeCache, Store};
+    use Destination::{InPlace, NativeCache, Store, StoreUnlessDeclined};
     let filtered = WritePolicy { is_filtered: true, leaves_unfinished: true, native_capacity: 4, is_enlarged: false };
     let (plain, enlarged) =
         (WritePolicy { is_filtered: false, ..filtered }, WritePolicy { is_enlarged: true, ..filtered });
@@ -326,10 +326,12 @@ fn where_each_chunk_goes() {
     let (last, early) = (Chunk { is_stored: true, later: 3, ..new }, Chunk { is_stored: true, later: 4, ..new });
     let partial = Chunk { is_finished: false, is_replaced: false, ..new };
     let rows = [
-        (filtered, new, Store),
-        (filtered, Chunk { is_held: true, is_replaced: false, ..new }, Store),
+        (filtered, new, StoreUnlessDeclined),
+        (filtered, Chunk { is_likely_declined: true, ..new }, NativeCache),
+        (filtered, Chunk { is_likely_declined: true, later: 4, ..new }, Store),
+        (filtered, Chunk { is_held: true, is_replaced: false, ..new }, StoreUnlessDeclined),
         (filtered, partial, NativeCache),
-        (WritePolicy { leaves_unfinished: false, ..filtered }, partial, Store),
+        (WritePolicy { leaves_unfinished: false, ..filtered }, partial, StoreUnlessDeclined),
         (filtered, last, NativeCache),
         (WritePolicy { native_capacity: 0, ..filtered }, Chunk { later: 0, ..last }, Store),
         (filtered, early, Store),

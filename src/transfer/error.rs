@@ -6,12 +6,17 @@ use crate::filter::FilterError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum TransferError {
-    #[error(transparent)]
+    #[error("{0}{number}", number = errno(.0))]
     Io(#[from] std::io::Error),
     #[error(transparent)]
     Heap(#[from] crate::heap::Fault),
     #[error("the chunk at {origin:?}: {fault}")]
     Chunk { origin: Vec<u64>, is_edge: bool, fault: ChunkFault },
+}
+
+/// The form in which h5py finds the number for `OSError.errno`.
+fn errno(error: &std::io::Error) -> String {
+    error.raw_os_error().map(|number| format!(", errno = {number}")).unwrap_or_default()
 }
 
 impl TransferError {
