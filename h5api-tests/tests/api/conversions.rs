@@ -169,10 +169,10 @@ fn nested_members_are_converted() {
 #[test]
 fn unusual_types_are_converted_natively() {
     let sandbox = Sandbox::new();
-    let twelve_bits = Id(h5!(H5Tcopy(*H5T_STD_I16LE)));
-    h5!(H5Tset_precision(*twelve_bits, 12));
+    let other_bias = Id(h5!(H5Tcopy(*H5T_IEEE_F32LE)));
+    h5!(H5Tset_ebias(*other_bias, 120));
     let (route, spec, transfers) =
-        (Route::Native("conversion"), Spec::new(*twelve_bits, &[30, 40]), transfers(*H5T_NATIVE_INT16));
+        (Route::Native("conversion"), Spec::new(*other_bias, &[30, 40]), transfers(*H5T_NATIVE_FLOAT));
     assert_reads_match_by(route, &Access::direct(), &sandbox.file_with(&spec), &transfers);
     sandbox.assert_write_matches_by(route, &Access::direct(), &spec, Before::Populated, &transfers[1]);
 }

@@ -98,13 +98,13 @@ fn interleaved_sources_go_direct_by_default_and_share_the_threads() {
 #[test]
 fn a_loop_is_read_ahead_from_file_to_file() {
     let sandbox = Sandbox::new();
-    let path = series(&sandbox, 24, 1, [128, 256]);
+    let path = series(&sandbox, 12, 1, [512, 1024]);
     let expected = read_natively(&path);
-    for order in [(0..24).collect::<Vec<_>>(), (0..24).rev().step_by(2).collect()] {
+    for order in [(0..12).collect::<Vec<_>>(), (0..12).rev().step_by(2).collect()] {
         let dataset = Access::bypass("nthreads=4").open(&path).dataset(DATA);
         let ((), counts) = counted(|| {
             for &frame in &order {
-                let actual = dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 128, 256])));
+                let actual = dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 512, 1024])));
                 assert_same(&actual, expected.chunks(actual.len()).nth(frame as usize).unwrap(), "a frame");
                 std::thread::sleep(std::time::Duration::from_millis(5));
             }
@@ -116,17 +116,26 @@ fn a_loop_is_read_ahead_from_file_to_file() {
 #[test]
 fn a_source_that_is_read_ahead_can_still_be_written_and_replaced() {
     let sandbox = Sandbox::new();
-    let path = series(&sandbox, 12, 1, [128, 256]);
+    let path = series(&sandbox, 8, 1, [512, 1024]);
     let dataset = Access::bypass("nthreads=4").open(&path).dataset(DATA);
-    let read = |frame| assert_direct(|| dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 128, 256]))));
+    let read = |frame| assert_direct(|| dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 512, 1024]))));
     let is_ahead = counted(|| (0..5).map(read).for_each(|_| std::thread::sleep(std::time::Duration::from_millis(20))));
     assert!(is_ahead.1["chunks_read_ahead"] > 0);
     let written =
         Access::native().open_writable(&sandbox.path("5.h5")).dataset(DATA).write_sample(&Transfer::whole(), 55);
-    make_source(&sandbox.path("new.h5"), &Spec::ints(&[1, 128, 256]).chunked(&[1, 64, 256]).compressed(), 66);
+    make_source(&sandbox.path("new.h5"), &Spec::ints(&[1, 512, 1024]).chunked(&[1, 256, 1024]).compressed(), 66);
     std::fs::rename(sandbox.path("new.h5"), sandbox.path("6.h5")).unwrap();
     assert_same(&read(5), &written, "the source that was written");
     assert_same(&read(6), &sample(66, written.len()), "the source that was replaced");
+}
+
+#[test]
+fn small_sources_are_not_opened_ahead() {
+    let sandbox = Sandbox::new();
+    let dataset = Access::bypass("nthreads=4").open(&series(&sandbox, 12, 1, [128, 256])).dataset(DATA);
+    let read = |frame| assert_direct(|| dataset.read(&Transfer::of(block(&[frame, 0, 0], &[1, 128, 256]))));
+    let ((), counts) = counted(|| (0..12).map(read).for_each(drop));
+    assert_eq!((counts["chunks_decoded"], counts["chunks_read_ahead"]), (12, 0));
 }
 
 #[test]
