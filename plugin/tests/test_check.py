@@ -121,15 +121,14 @@ def test_only_the_filter_that_the_connector_lacks_is_named(package, tmp_path):
 
 
 def test_read_is_the_one_that_h5py_makes(package, tmp_path):
-    """h5py widens these integers. The connector would copy them as they are stored, but cannot convert them."""
-    narrow = h5py.h5t.STD_I32LE.copy()
-    narrow.set_precision(20)
-    narrow.set_offset(4)
+    """h5py reads these as standard floats. The connector would copy them as they are stored, but cannot convert them."""
+    biased = h5py.h5t.IEEE_F32LE.copy()
+    biased.set_ebias(120)
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_dataset("narrow", VALUES.shape, h5py.Datatype(narrow))[...] = VALUES
+        file.create_dataset("biased", VALUES.shape, h5py.Datatype(biased))[...] = VALUES
         h5py.h5d.create(file.id, b"foreign", h5py.h5t.UNIX_D32LE, h5py.h5s.create_simple((4,)))
     found = findings(package.h5bypass("check", "--json", tmp_path / "a.h5"))
-    assert list(found["/narrow"]["reasons"]) == ["conversion"]
+    assert list(found["/biased"]["reasons"]) == ["conversion"]
     assert (found["/foreign"]["result"], found["/foreign"]["checked_bytes"]) == ("equal", 16)
 
 
