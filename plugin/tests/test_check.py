@@ -121,7 +121,7 @@ def test_only_the_filter_that_the_connector_lacks_is_named(package, tmp_path):
 
 
 def test_read_is_the_one_that_h5py_makes(package, tmp_path):
-    """h5py reads these as standard floats. The connector would copy them as they are stored, but cannot convert them."""
+    """h5py reads these as standard floats. The connector would copy them as stored, but cannot convert them."""
     biased = h5py.h5t.IEEE_F32LE.copy()
     biased.set_ebias(120)
     with h5py.File(tmp_path / "a.h5", "w") as file:
