@@ -30,9 +30,16 @@ impl<T: Default> Arena<T> {
     }
 
     /// An item that no other call gets. `None` if there is none left.
+    #[inline]
     pub(super) fn issue(&self) -> Option<(u32, &T)> {
         let number = u32::try_from(self.issued.0.fetch_add(1, Relaxed) + 1).ok()?;
-        self.get(number).or_else(|| self.allocate(number)).map(|item| (number, item))
+        Some((number, self.make(number)))
+    }
+
+    /// The item of this number, which must not be zero, whether or not it has been issued.
+    #[inline]
+    pub(super) fn make(&self, number: u32) -> &T {
+        self.get(number).unwrap_or_else(|| self.allocate(number))
     }
 
     /// It may give an item that has not been issued.
@@ -45,14 +52,14 @@ impl<T: Default> Arena<T> {
     }
 
     #[cold]
-    fn allocate(&self, number: u32) -> Option<&T> {
+    fn allocate(&self, number: u32) -> &T {
         let segment = number.ilog2();
         let new = Box::into_raw((0..1_u32 << segment).map(|_| T::default()).collect::<Box<[_]>>());
         if self.segments[segment as usize].compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire).is_err() {
             // SAFETY: no other thread has seen it.
             drop(unsafe { Box::from_raw(new) });
         }
-        self.get(number)
+        self.get(number).expect("the segment has just been allocated")
     }
 }
 

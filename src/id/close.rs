@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::kernel::Kernel;
-use super::registry::{Entry, Registry};
+use super::registry::{Entry, PinnedEntry, Registry};
 use super::sync::fence;
-use super::table::{Intent, Pinned};
+use super::table::Intent;
 use super::types::{Clear, FreeFn, Id, IdError, RefCounts, RefKind, TypeId};
 
 /// This thread's sole right to end an ID. Dropping it unfinished gives the ID back, so a panic is a failure.
 struct Claim<'r, T: Send + Sync + 'static> {
     registry: &'r Registry<T>,
     /// `None` once it has ended.
-    entry: Option<Pinned<'r, Entry<T>>>,
+    entry: Option<PinnedEntry<'r, T>>,
     /// `None` for an undefined future.
     object: Option<Arc<T>>,
     on_failure: Kernel,
@@ -22,7 +22,7 @@ struct Claim<'r, T: Send + Sync + 'static> {
 
 impl<'r, T: Send + Sync + 'static> Claim<'r, T> {
     /// For an entry whose kernel this thread has just changed from `seen` to closing.
-    fn new(registry: &'r Registry<T>, entry: Pinned<'r, Entry<T>>, seen: Kernel) -> Self {
+    fn new(registry: &'r Registry<T>, entry: PinnedEntry<'r, T>, seen: Kernel) -> Self {
         Self { registry, object: entry.slot.take(), entry: Some(entry), on_failure: seen }
     }
 
@@ -30,7 +30,7 @@ impl<'r, T: Send + Sync + 'static> Claim<'r, T> {
     fn finish(mut self) -> Option<Arc<T>> {
         let entry = self.entry.take()?;
         entry.kernel.store(Kernel::CLOSED.0, Release);
-        let future = entry.future.clone();
+        let future = entry.future().cloned();
         entry.remove();
         if let Some(future) = future {
             future.settle();
@@ -141,10 +141,15 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// # Errors
     ///
     /// [`IdError::Stale`] or [`IdError::Closing`].
+    #[inline]
     pub fn remove(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
-        if let Some(entry) = self.entries.take_unchanged(id.to_raw()) {
-            return Ok(entry.slot.into_object());
-        }
+        self.entries
+            .take_unchanged(id.to_raw())
+            .map_or_else(|| self.remove_any(id), |entry| Ok(entry.slot.into_object()))
+    }
+
+    #[inline(never)]
+    fn remove_any(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
         let entry = self.entry(id, Intent::Change)?;
         loop {
             let seen = entry.kernel();
@@ -211,7 +216,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     }
 
     /// Claims an ID that `which` covers, even one that is stuck with another thread.
-    fn seize<'r>(&'r self, entry: Pinned<'r, Entry<T>>, which: Clear) -> Option<Claim<'r, T>> {
+    fn seize<'r>(&'r self, entry: PinnedEntry<'r, T>, which: Clear) -> Option<Claim<'r, T>> {
         loop {
             let seen = entry.kernel();
             if !(seen.is_open() || seen.is_stuck()) || (which == Clear::Unshared && seen.is_shared()) {

@@ -28,7 +28,8 @@
 //!
 //! No operation waits for another thread, except that future IDs use a mutex to put their readers to sleep and to
 //! wake them. All work in exit handlers and thread-local destructors. The table keeps the cells of its largest
-//! size, 64 to 128 bytes for each ID, and 16 bytes for each type that there has been. While an ID is open, and until
+//! size, 32 to 64 bytes for each ID, half as much again with futures or substitution, and 16 bytes for each type that
+//! there has been. While an ID is open, and until
 //! the threads that were looking at it have left, the registry keeps a `Weak` to the object. So use
 //! [`Arc::into_inner`] on it rather than [`Arc::get_mut`].
 //!

@@ -10,7 +10,7 @@ use arc_swap::ArcSwapOption;
 use super::arena::Arena;
 use super::future::Future;
 use super::kernel::Kernel;
-use super::slot::{Content, Refusal, Slot};
+use super::slot::{Content, Refusal, Retired, Slot};
 use super::sync::{AtomicU8, AtomicU64, fence, spin_loop};
 use super::table::{Intent, Pinned, Table};
 use super::types::{FreeFn, Id, IdError, ProgressFn, RefCounts, RefKind, TypeId};
@@ -19,7 +19,7 @@ use super::types::{FreeFn, Id, IdError, ProgressFn, RefCounts, RefKind, TypeId};
 ///
 /// Dropping the registry drops its objects without calling free functions.
 pub struct Registry<T> {
-    pub(super) entries: Table<Entry<T>>,
+    pub(super) entries: Table<Entry<T>, Extras<T>>,
     pub(super) types: Arena<Type<T>>,
 }
 
@@ -56,7 +56,27 @@ pub(super) struct Entry<T> {
     pub(super) slot: Slot<T>,
     pub(super) type_number: u32,
     pub(super) has_free: bool,
-    pub(super) future: Option<Arc<Future>>,
+}
+
+/// What only future IDs and substitutions need.
+pub(super) struct Extras<T> {
+    future: Option<Arc<Future>>,
+    retired: Retired<T>,
+}
+
+impl<T> Default for Extras<T> {
+    fn default() -> Self {
+        Self { future: None, retired: Retired::default() }
+    }
+}
+
+pub(super) type PinnedEntry<'r, T> = Pinned<'r, Entry<T>, Extras<T>>;
+
+impl<T> PinnedEntry<'_, T> {
+    #[inline]
+    pub(super) fn future(&self) -> Option<&Arc<Future>> {
+        self.annex()?.future.as_ref()
+    }
 }
 
 impl<T> Entry<T> {
@@ -168,7 +188,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
         let entry = self.entry(id, Intent::Change)?;
         entry.write(id, |slot| slot.define(&object))?;
         drop(object);
-        if let Some(future) = &entry.future {
+        if let Some(future) = entry.future() {
             future.settle();
         }
         Ok(())
@@ -230,8 +250,8 @@ impl<T: Send + Sync + 'static> Registry<T> {
     #[expect(clippy::needless_pass_by_value, reason = "takes the object as `register` does")]
     pub fn substitute(&self, id: Id, object: Arc<T>) -> Result<Arc<T>, IdError> {
         let entry = self.entry(id, Intent::Change)?;
-        // SAFETY: a slot is used only through a pin of its entry.
-        entry.write(id, |slot| unsafe { slot.replace(&object, || entry.is_alone()) })
+        // SAFETY: a slot is used only through a pin of its entry, which keeps the annex too.
+        entry.write(id, |slot| unsafe { slot.replace(&object, &entry.make_annex().retired, || entry.is_alone()) })
     }
 
     /// The type of `id`.
@@ -321,7 +341,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
     }
 
     #[inline]
-    pub(super) fn entry(&self, id: Id, intent: Intent) -> Result<Pinned<'_, Entry<T>>, IdError> {
+    pub(super) fn entry(&self, id: Id, intent: Intent) -> Result<PinnedEntry<'_, T>, IdError> {
         self.entries.pin(id.to_raw(), intent).ok_or_else(|| IdError::Stale(id))
     }
 
@@ -336,11 +356,12 @@ impl<T: Send + Sync + 'static> Registry<T> {
         let id_type = self.live_type(type_id)?;
         // If the type has just ended, the entry is about to be removed.
         let has_free = id_type.state.load(Relaxed) != WITHOUT_FREE;
-        // Only an ID with nothing to call or wake can end in one step.
-        let intent = if has_free || future.is_some() { Intent::Change } else { Intent::Look };
+        // Only an ID with nothing to call, and no extras, can end in one step.
+        let intent = if has_free { Intent::Change } else { Intent::Look };
         let (kernel, slot) = (AtomicU64::new(Kernel::NEW.0), Slot::new(object));
-        let entry = Entry { kernel, slot, type_number: type_id.0 as u32, has_free, future };
-        let id = Id::from_raw(self.entries.insert(entry, intent).ok_or_else(|| IdError::Exhausted)?);
+        let entry = Entry { kernel, slot, type_number: type_id.0 as u32, has_free };
+        let extras = future.map(|future| Extras { future: Some(future), retired: Retired::default() });
+        let id = Id::from_raw(self.entries.insert(entry, extras, intent).ok_or_else(|| IdError::Exhausted)?);
 
         // With the fence in `destroy_type`: either its sweep sees the entry, or we see that the type has ended.
         fence(SeqCst);
@@ -350,7 +371,7 @@ impl<T: Send + Sync + 'static> Registry<T> {
 
     #[cold]
     fn wait(&self, id: Id, deadline: Option<Instant>) -> Result<Option<Arc<T>>, IdError> {
-        let future = self.entry(id, Intent::Look)?.future.clone().ok_or_else(|| IdError::Stale(id))?;
+        let future = self.entry(id, Intent::Look)?.future().cloned().ok_or_else(|| IdError::Stale(id))?;
         loop {
             future.advance(id, deadline)?;
             let object = self.try_get(id)?;

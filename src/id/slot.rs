@@ -16,10 +16,11 @@ const TAKEN: usize = 1;
 
 pub(super) struct Slot<T> {
     word: AtomicUsize,
-    /// The weak references of replaced objects, which readers may still be using.
-    replaced: AtomicPtr<Replaced<T>>,
     owns: PhantomData<Arc<T>>,
 }
+
+/// The weak references of a slot's replaced objects, which readers may still be using.
+pub(super) struct Retired<T>(AtomicPtr<Replaced<T>>, PhantomData<Weak<T>>);
 
 struct Replaced<T> {
     _weak: Weak<T>,
@@ -49,7 +50,7 @@ impl<T> Slot<T> {
             surrender(Arc::downgrade(&object), object);
             word
         });
-        Self { word: AtomicUsize::new(word), replaced: AtomicPtr::new(ptr::null_mut()), owns: PhantomData }
+        Self { word: AtomicUsize::new(word), owns: PhantomData }
     }
 
     #[inline]
@@ -82,33 +83,28 @@ impl<T> Slot<T> {
     ///
     /// # Safety
     ///
-    /// `is_alone` may say so only if no other thread is using the slot, and later ones will see the change.
-    pub(super) unsafe fn replace(&self, object: &Arc<T>, is_alone: impl Fn() -> bool) -> Result<Arc<T>, Refusal> {
+    /// `is_alone` may say so only if no other thread is using the slot, and later ones will see the change. `retired` must
+    /// be the same each time, and last until no thread is using the slot.
+    pub(super) unsafe fn replace(
+        &self,
+        object: &Arc<T>,
+        retired: &Retired<T>,
+        is_alone: impl Fn() -> bool,
+    ) -> Result<Arc<T>, Refusal> {
         let old = pointer::<T>(self.write(object, |word| word != 0)?);
         // SAFETY: the exchange made both references of the old object ours, and a swap gives the list to one thread.
         unsafe {
-            self.keep(Box::into_raw(Box::new(Replaced { _weak: Weak::from_raw(old), next: ptr::null_mut() })));
+            retired.keep(Box::into_raw(Box::new(Replaced { _weak: Weak::from_raw(old), next: ptr::null_mut() })));
             // Another thread may come between the look and the swap.
             if is_alone() {
-                let list = self.replaced.swap(ptr::null_mut(), Acquire);
+                let list = retired.0.swap(ptr::null_mut(), Acquire);
                 let is_unused = is_alone();
                 for each in entries(list) {
-                    if is_unused { drop(Box::from_raw(each)) } else { self.keep(each) }
+                    if is_unused { drop(Box::from_raw(each)) } else { retired.keep(each) }
                 }
             }
             Ok(Arc::from_raw(old))
         }
-    }
-
-    /// # Safety
-    ///
-    /// `replaced` is a box, and in no list.
-    unsafe fn keep(&self, replaced: *mut Replaced<T>) {
-        let _ = self.replaced.fetch_update(Release, Relaxed, |next| {
-            // SAFETY: the caller's promise.
-            unsafe { (*replaced).next = next };
-            Some(replaced)
-        });
     }
 
     fn write(&self, object: &Arc<T>, accepts: impl Fn(usize) -> bool) -> Result<usize, Refusal> {
@@ -154,8 +150,6 @@ impl<T> Slot<T> {
 impl<T> Drop for Slot<T> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: the list is the slot's.
-        unsafe { entries(self.replaced.load(Relaxed)).for_each(|each| drop(Box::from_raw(each))) };
         let word = self.word.load(Relaxed);
         if word & !TAKEN == 0 {
             return;
@@ -168,6 +162,32 @@ impl<T> Drop for Slot<T> {
                 drop(Arc::from_raw(object));
             }
         }
+    }
+}
+
+impl<T> Retired<T> {
+    /// # Safety
+    ///
+    /// `replaced` is a box, and in no list.
+    unsafe fn keep(&self, replaced: *mut Replaced<T>) {
+        let _ = self.0.fetch_update(Release, Relaxed, |next| {
+            // SAFETY: the caller's promise.
+            unsafe { (*replaced).next = next };
+            Some(replaced)
+        });
+    }
+}
+
+impl<T> Default for Retired<T> {
+    fn default() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()), PhantomData)
+    }
+}
+
+impl<T> Drop for Retired<T> {
+    fn drop(&mut self) {
+        // SAFETY: no other thread can reach the list.
+        unsafe { entries(self.0.load(Relaxed)).for_each(|each| drop(Box::from_raw(each))) };
     }
 }
 

@@ -1,7 +1,8 @@
 //! A lock-free table that chooses its own keys, and so needs no hashing.
 //!
 //! A key is the number of a cell, and above that how many values the cell has held before. A thread pins a cell while it
-//! uses the value, and the last one to leave a removed value drops it.
+//! uses the value, and the last one to leave a removed value drops it. What few values need is in an annex, so that the
+//! cells stay small.
 
 use std::cell::UnsafeCell;
 use std::mem::{ManuallyDrop, MaybeUninit};
@@ -9,40 +10,47 @@ use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::arena::{Apart, Arena};
-use super::sync::{AtomicU32, AtomicU64};
+use super::sync::AtomicU64;
 
 /// Keys are below two to the power of this. A cell that has run out of generations is not used again.
 pub(crate) const KEY_BITS: u32 = 56;
 
-// A cell's state has the generation where a key has it, and these below.
+// A cell's state has the generation where a key has it.
 const GENERATION: u64 = 1 << 32;
-const LIVE: u64 = 1 << 31;
-/// The value may no longer be as it was inserted.
-const CHANGED: u64 = 1 << 30;
-const PINS: u64 = CHANGED - 1;
+const LIVE: u64 = 1 << 63;
+/// The value may no longer be as it was inserted, and may have an annex.
+const CHANGED: u64 = 1 << 62;
+/// In a vacant cell, these bits hold the number of the next vacant one.
+const PINS: u64 = GENERATION - 1;
 
-/// On a cache line of its own, which is all that a lookup needs of the table.
-#[repr(align(64))]
+/// All that a lookup needs of the table, within one cache line.
+#[repr(align(32))]
 struct Cell<V> {
     state: AtomicU64,
     /// Set while the cell is live or pinned.
     value: UnsafeCell<MaybeUninit<V>>,
-    next_vacant: AtomicU32,
 }
+
+/// It has its default unless its cell has a changed value.
+#[derive(Default)]
+struct Annex<A>(UnsafeCell<A>);
+
+// SAFETY: as for its cell.
+unsafe impl<A: Send + Sync> Sync for Annex<A> {}
 
 // SAFETY: the value is shared by the threads that pin it, and written and dropped by any one thread while none does.
 unsafe impl<V: Send + Sync> Sync for Cell<V> {}
 
 impl<V> Default for Cell<V> {
     fn default() -> Self {
-        Self { state: AtomicU64::new(0), value: UnsafeCell::new(MaybeUninit::uninit()), next_vacant: AtomicU32::new(0) }
+        Self { state: AtomicU64::new(0), value: UnsafeCell::new(MaybeUninit::uninit()) }
     }
 }
 
 impl<V> Drop for Cell<V> {
     fn drop(&mut self) {
-        if self.state.load(Relaxed) & (LIVE | PINS) != 0 {
-            // SAFETY: the state says that there is a value.
+        if self.state.load(Relaxed) & LIVE != 0 {
+            // SAFETY: a live cell has a value.
             unsafe { self.value.get_mut().assume_init_drop() };
         }
     }
@@ -61,8 +69,10 @@ impl Intent {
     }
 }
 
-pub(super) struct Table<V> {
+pub(super) struct Table<V, A: Default> {
     cells: Arena<Cell<V>>,
+    /// By the cell's number.
+    annexes: Arena<Annex<A>>,
     /// The number of the first vacant cell, or zero. Above it is a count of changes, which tells a cell that has left and
     /// come back.
     vacant: Apart<AtomicU64>,
@@ -71,13 +81,19 @@ pub(super) struct Table<V> {
 // The state is consistent between any two steps, so a panic leaves nothing half done.
 impl<V: std::panic::RefUnwindSafe> std::panic::RefUnwindSafe for Cell<V> {}
 
+impl<A: std::panic::RefUnwindSafe> std::panic::RefUnwindSafe for Annex<A> {}
+
 fn generation(word: u64) -> u64 {
-    word & !(GENERATION - 1)
+    word & !(LIVE | CHANGED | PINS)
 }
 
-impl<V> Table<V> {
+fn holds(state: u64, key: u64) -> bool {
+    state & !(CHANGED | PINS) == generation(key) | LIVE
+}
+
+impl<V, A: Default> Table<V, A> {
     pub(super) fn new() -> Self {
-        Self { cells: Arena::new(), vacant: Apart(AtomicU64::new(0)) }
+        Self { cells: Arena::new(), annexes: Arena::new(), vacant: Apart(AtomicU64::new(0)) }
     }
 
     /// The most values that it has held at once.
@@ -85,25 +101,32 @@ impl<V> Table<V> {
         self.cells.last()
     }
 
-    /// Gives a key that has never been used, or `None` if there is none left. After [`Intent::Change`],
+    /// Gives a key that has never been used, or `None` if there is none left. After [`Intent::Change`], or with an annex,
     /// [`Self::take_unchanged`] will not give the value.
     #[inline]
-    pub(super) fn insert(&self, value: V, intent: Intent) -> Option<u64> {
+    pub(super) fn insert(&self, value: V, annex: Option<A>, mut intent: Intent) -> Option<u64> {
         let (number, cell) = self.take_vacant().or_else(|| self.cells.issue())?;
-        let generation = cell.state.load(Relaxed);
-        // SAFETY: the cell is this thread's until the store below.
-        unsafe { (*cell.value.get()).write(value) };
+        let generation = generation(cell.state.load(Relaxed));
+        // SAFETY: the cell and its annex are this thread's until the store below.
+        unsafe {
+            if let Some(annex) = annex {
+                (*self.annexes.make(number).0.get(), intent) = (annex, Intent::Change);
+            }
+            (*cell.value.get()).write(value);
+        }
         cell.state.store(generation | LIVE | intent.flag(), Release);
         Some(generation | u64::from(number))
     }
 
     #[inline]
-    pub(super) fn pin(&self, key: u64, intent: Intent) -> Option<Pinned<'_, V>> {
-        let cell = self.cells.get(key as u32)?;
-        let pin = |state| {
-            let is_there = state & !(CHANGED | PINS) == generation(key) | LIVE;
-            is_there.then_some((state | intent.flag()) + 1)
-        };
+    fn cell(&self, key: u64) -> Option<&Cell<V>> {
+        self.cells.get(key as u32).filter(|_| key < 1 << KEY_BITS)
+    }
+
+    #[inline]
+    pub(super) fn pin(&self, key: u64, intent: Intent) -> Option<Pinned<'_, V, A>> {
+        let cell = self.cell(key)?;
+        let pin = |state| holds(state, key).then_some((state | intent.flag()) + 1);
         cell.state.fetch_update(Acquire, Relaxed, pin).ok().map(|_| Pinned { table: self, cell, key })
     }
 
@@ -112,23 +135,22 @@ impl<V> Table<V> {
     /// No thread may remove the value while the result is in use.
     #[inline]
     pub(super) unsafe fn peek(&self, key: u64) -> Option<&V> {
-        let cell = self.cells.get(key as u32)?;
-        let is_there = cell.state.load(Acquire) & !(CHANGED | PINS) == generation(key) | LIVE;
+        let cell = self.cell(key)?;
         // SAFETY: a live cell has a value, and the caller vouches that it stays.
-        is_there.then(|| unsafe { (*cell.value.get()).assume_init_ref() })
+        holds(cell.state.load(Acquire), key).then(|| unsafe { (*cell.value.get()).assume_init_ref() })
     }
 
     /// Removes a value in one step, if no thread has it pinned and none has ever meant to change it.
     #[inline]
     pub(super) fn take_unchanged(&self, key: u64) -> Option<V> {
-        let cell = self.cells.get(key as u32)?;
+        let cell = self.cell(key)?;
         cell.state.compare_exchange(generation(key) | LIVE, generation(key), Acquire, Relaxed).ok()?;
         // SAFETY: the cell was live, and is now out of every other thread's reach.
         Some(unsafe { self.vacate(cell, key) })
     }
 
     /// The values in the cells that follow that of `key`. Zero comes before all.
-    pub(super) fn after(&self, key: u64, intent: Intent) -> impl Iterator<Item = Pinned<'_, V>> {
+    pub(super) fn after(&self, key: u64, intent: Intent) -> impl Iterator<Item = Pinned<'_, V, A>> {
         (key as u32..self.capacity()).filter_map(move |before| {
             let state = self.cells.get(before + 1)?.state.load(Relaxed);
             self.pin(generation(state) | u64::from(before + 1), intent)
@@ -140,7 +162,7 @@ impl<V> Table<V> {
         let mut head = self.vacant.0.load(Acquire);
         loop {
             let cell = self.cells.get(head as u32)?;
-            let rest = generation(head).wrapping_add(GENERATION) | u64::from(cell.next_vacant.load(Relaxed));
+            let rest = (head & !PINS).wrapping_add(GENERATION) | cell.state.load(Relaxed) & PINS;
             match self.vacant.0.compare_exchange(head, rest, Acquire, Acquire) {
                 Ok(_) => return Some((head as u32, cell)),
                 Err(now) => head = now,
@@ -150,33 +172,58 @@ impl<V> Table<V> {
 
     /// # Safety
     ///
-    /// The cell must hold the value of `key`, and be neither live nor pinned. Only one thread may call this for it.
+    /// The cell must hold the value of `key`, be neither live nor pinned, and have the default annex. Only one thread may
+    /// call this for it.
     #[inline]
     unsafe fn vacate(&self, cell: &Cell<V>, key: u64) -> V {
         // SAFETY: the caller's promise.
         let value = unsafe { (*cell.value.get()).assume_init_read() };
         let next = generation(key) + GENERATION;
-        cell.state.store(next, Relaxed);
         if next < 1 << KEY_BITS {
             let _ = self.vacant.0.fetch_update(Release, Relaxed, |head| {
-                cell.next_vacant.store(head as u32, Relaxed);
-                Some(generation(head) | u64::from(key as u32))
+                cell.state.store(next | head & PINS, Relaxed);
+                Some(head & !PINS | key & PINS)
             });
         }
         value
     }
+
+    /// # Safety
+    ///
+    /// As for [`Self::vacate`], whatever the annex holds.
+    #[inline(never)]
+    unsafe fn discard(&self, cell: &Cell<V>, key: u64) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let _annex = self.annexes.get(key as u32).map(|annex| std::mem::take(&mut *annex.0.get()));
+            self.vacate(cell, key);
+        }
+    }
 }
 
 /// A value that stays in place, even if it is removed meanwhile.
-pub(super) struct Pinned<'t, V> {
-    table: &'t Table<V>,
+pub(super) struct Pinned<'t, V, A: Default> {
+    table: &'t Table<V, A>,
     cell: &'t Cell<V>,
     key: u64,
 }
 
-impl<V> Pinned<'_, V> {
+impl<V, A: Default> Pinned<'_, V, A> {
     pub(super) fn key(&self) -> u64 {
         self.key
+    }
+
+    /// `None` stands for the default.
+    #[inline]
+    pub(super) fn annex(&self) -> Option<&A> {
+        // SAFETY: an annex is written only while its cell is neither live nor pinned.
+        self.table.annexes.get(self.key as u32).map(|annex| unsafe { &*annex.0.get() })
+    }
+
+    /// For a pin with [`Intent::Change`].
+    pub(super) fn make_annex(&self) -> &A {
+        // SAFETY: as above.
+        unsafe { &*self.table.annexes.make(self.key as u32).0.get() }
     }
 
     /// If this is the only pin, later ones see all that this thread has done so far.
@@ -194,12 +241,12 @@ impl<V> Pinned<'_, V> {
     fn leave(&self, amount: u64) {
         if (self.cell.state.fetch_sub(amount, AcqRel) - amount) & (LIVE | PINS) == 0 {
             // SAFETY: this was the last pin of a removed value.
-            drop(unsafe { self.table.vacate(self.cell, self.key) });
+            unsafe { self.table.discard(self.cell, self.key) };
         }
     }
 }
 
-impl<V> Deref for Pinned<'_, V> {
+impl<V, A: Default> Deref for Pinned<'_, V, A> {
     type Target = V;
 
     #[inline]
@@ -209,7 +256,7 @@ impl<V> Deref for Pinned<'_, V> {
     }
 }
 
-impl<V> Drop for Pinned<'_, V> {
+impl<V, A: Default> Drop for Pinned<'_, V, A> {
     #[inline]
     fn drop(&mut self) {
         self.leave(1);
@@ -217,7 +264,7 @@ impl<V> Drop for Pinned<'_, V> {
 }
 
 #[cfg(test)]
-impl<V> Table<V> {
+impl<V, A: Default> Table<V, A> {
     /// Makes it seem that a vacant cell has held so many values.
     #[allow(dead_code, reason = "the model checker's copy has no use for it")]
     pub(super) fn age(&self, number: u32, values: u64) {
