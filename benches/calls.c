@@ -51,6 +51,7 @@ static herr_t find_link(const side_t *side) { return H5Lexists(side->file, "grou
 static herr_t open_attribute(const side_t *side) { return H5Aclose(H5Aopen(side->plain, "scale", H5P_DEFAULT)); }
 static herr_t open_group(const side_t *side) { return H5Gclose(H5Gopen2(side->file, "group", H5P_DEFAULT)); }
 static herr_t open_dataset(const side_t *side) { return H5Dclose(H5Dopen2(side->file, "closed", H5P_DEFAULT)); }
+static herr_t reopen_dataset(const side_t *side) { return H5Dclose(H5Dopen2(side->file, "plain", H5P_DEFAULT)); }
 
 static herr_t read_strings(const side_t *side)
 {
@@ -74,6 +75,7 @@ static const struct {
     {"open and close an attribute", open_attribute},
     {"open and close a group", open_group},
     {"open and close a dataset", open_dataset},
+    {"the same, while it is open anyway", reopen_dataset},
 };
 
 static hid_t create_dataset(hid_t file, const char *name, hid_t dcpl)

@@ -50,8 +50,13 @@ impl RangeLocks {
     #[inline]
     pub(crate) fn wait_for_writes(&self) {
         if self.writes.load(Acquire) > 0 {
-            drop(self.finished.wait_while(lock(&self.claims), |_| self.writes.load(Acquire) > 0));
+            self.sleep_through_writes();
         }
+    }
+
+    #[cold]
+    fn sleep_through_writes(&self) {
+        drop(self.finished.wait_while(lock(&self.claims), |_| self.writes.load(Acquire) > 0));
     }
 }
 

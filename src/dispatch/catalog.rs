@@ -3,9 +3,10 @@
 #![forbid(unsafe_code)]
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::hash::{BuildHasherDefault, Hasher};
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::precedent::Precedent;
@@ -22,6 +23,8 @@ use crate::reason::Reason;
 /// What all handles of one dataset share. Nothing is found out until a request looks worth it.
 pub(super) struct OpenDataset {
     pub(super) key: Key,
+    /// How many attachments count for it. The host mutex orders their coming and going.
+    handles: AtomicUsize,
     pub(super) description: OnceLock<Result<Description, Reason>>,
     pub(super) extent: Extent,
     pub(super) coherence: Coherence,
@@ -30,6 +33,22 @@ pub(super) struct OpenDataset {
     pub(super) keeps_anything: AtomicBool,
     /// Those of a virtual dataset. A read takes them out while it uses them.
     pub(super) sources: Mutex<Option<Box<Sources>>>,
+}
+
+impl OpenDataset {
+    #[inline(never)]
+    fn new(key: Key) -> Arc<Self> {
+        Arc::new(Self {
+            key,
+            handles: 0.into(),
+            description: OnceLock::new(),
+            extent: Extent::default(),
+            coherence: Coherence::default(),
+            history: Mutex::default(),
+            keeps_anything: false.into(),
+            sources: Mutex::default(),
+        })
+    }
 }
 
 /// What the dataset's last requests were like. It guides the choice of route, and nothing depends on its being right.
@@ -134,8 +153,7 @@ pub(crate) struct Catalog {
     range_locks: PerProcess<RangeLocks>,
     /// Set once [`Native::layout_is_known`] has held.
     knows_layout: AtomicBool,
-    /// Each with the number of its handles.
-    datasets: Mutex<ByKey<(Arc<OpenDataset>, usize)>>,
+    datasets: Mutex<ByKey<Arc<OpenDataset>>>,
 }
 
 impl Catalog {
@@ -158,43 +176,47 @@ impl Catalog {
     }
 
     /// For a new handle.
+    #[inline]
     pub(crate) fn attach(&self, native: &Native) -> Attachment {
+        let dataset = self.count_handle(native);
+        Attachment { is_counted: dataset.is_some().into(), dataset, precedent: Precedent::default() }
+    }
+
+    fn count_handle(&self, native: &Native) -> Option<Arc<OpenDataset>> {
         if !self.knows_layout.load(Relaxed) {
             self.knows_layout.store(native.host().quietly(|| native.layout_is_known()), Relaxed);
         }
-        let Some(Ok(key)) = self.knows_layout.load(Relaxed).then(|| native.key()) else { return Attachment::default() };
+        let key = self.knows_layout.load(Relaxed).then(|| native.key())?.ok()?;
         self.files.note(key.file);
-        let new = || OpenDataset {
-            key,
-            description: OnceLock::new(),
-            extent: Extent::default(),
-            coherence: Coherence::default(),
-            history: Mutex::default(),
-            keeps_anything: false.into(),
-            sources: Mutex::default(),
-        };
-        let mut datasets = lock(&self.datasets);
-        let (dataset, handles) = datasets.entry(key).or_insert_with(|| (Arc::new(new()), 0));
-        *handles += 1;
-        Attachment { dataset: Some(Arc::clone(dataset)), is_counted: true.into(), precedent: Precedent::default() }
+        let dataset = Arc::clone(lock(&self.datasets).entry(key).or_insert_with(|| OpenDataset::new(key)));
+        dataset.handles.store(dataset.handles.load(Relaxed) + 1, Relaxed);
+        Some(dataset)
     }
 
     /// For a handle that is closing. The last one takes the index and the cached chunks with it.
+    #[inline]
     pub(crate) fn detach(&self, attachment: &Attachment) {
-        let Some(dataset) = attachment.dataset.as_ref().filter(|_| attachment.is_counted.swap(false, Relaxed)) else {
-            return;
-        };
+        let Some(dataset) = attachment.dataset() else { return };
+        attachment.is_counted.store(false, Relaxed);
+        let others = dataset.handles.load(Relaxed) - 1;
+        dataset.handles.store(others, Relaxed);
+        if others == 0 {
+            self.forget(dataset);
+        }
+    }
+
+    fn forget(&self, dataset: &OpenDataset) {
         let mut datasets = lock(&self.datasets);
-        if let Some((_, handles)) = datasets.get_mut(&dataset.key).filter(|(known, _)| Arc::ptr_eq(known, dataset)) {
-            *handles -= 1;
-            if *handles == 0 {
-                datasets.remove(&dataset.key);
-                drop(datasets);
-                // Another thread's transfer may still have the handle.
-                if dataset.description.get().is_some() {
-                    *dataset.coherence.kept() = Kept::default();
-                    *lock(&dataset.sources) = None;
-                }
+        // After a reset, the key may be another dataset's.
+        if let Entry::Occupied(known) = datasets.entry(dataset.key)
+            && std::ptr::eq(&raw const **known.get(), dataset)
+        {
+            known.remove();
+            drop(datasets);
+            // Another thread's transfer may still have the handle.
+            if dataset.description.get().is_some() {
+                *dataset.coherence.kept() = Kept::default();
+                *lock(&dataset.sources) = None;
             }
         }
     }

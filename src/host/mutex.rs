@@ -50,6 +50,7 @@ impl Host {
         Self::is_in_callback() || Callers::of_plugin().nearest().is_none_or(|address| self.library.contains(address))
     }
 
+    #[inline]
     pub(crate) fn is_in_callback() -> bool {
         DEPTH.get() > 0
     }
@@ -61,13 +62,15 @@ impl Host {
     }
 
     /// Records that HDF5 has begun an operation on this thread.
+    #[inline]
     pub(crate) fn note_entry() {
-        DEPTH.set(DEPTH.get().saturating_add(1));
+        DEPTH.with(|depth| depth.set(depth.get().saturating_add(1)));
     }
 
     /// Records its end. A connector above us may end it on another thread.
+    #[inline]
     pub(crate) fn note_exit() {
-        DEPTH.set(DEPTH.get().saturating_sub(1));
+        DEPTH.with(|depth| depth.set(depth.get().saturating_sub(1)));
     }
 
     /// False if a read or write comes through another connector, from one of HDF5's own callbacks, such as that of

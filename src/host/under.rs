@@ -4,6 +4,7 @@
 //! exactly as it is without us. Any other connector is called through the public `H5VL` functions.
 
 #![allow(non_snake_case, clippy::too_many_arguments)]
+#![allow(clippy::inline_always, reason = "a frame for nine arguments shows in a relayed call")]
 
 use std::ffi::{c_char, c_int, c_uint};
 
@@ -74,6 +75,7 @@ macro_rules! relay {
         impl Under<'_> {$(
             /// # Safety
             /// The arguments must be what this callback of the under connector takes, and the host mutex must be held.
+            #[inline(always)]
             pub(crate) unsafe fn $method(&self, $($before: $before_type,)* $($($after: $after_type,)*)?) -> $result {
                 // SAFETY: the caller's promise.
                 unsafe {

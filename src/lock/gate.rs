@@ -99,6 +99,31 @@ impl Gate {
         }
     }
 
+    /// Enters a gate that nobody holds or waits for, and counts the transition as done. No other request may be under way.
+    #[inline]
+    pub(super) fn enter_alone(&self, kind: Kind) -> bool {
+        let state = self.state.load(Acquire);
+        let is_free = state & (HOLDERS | EXCLUSIVE | QUEUED) == 0;
+        if is_free && kind == Kind::Shared {
+            self.state.store((state & !DIRTY).wrapping_add(GRANT + 1), Relaxed);
+            self.max_holders.raise_to(1);
+        } else if is_free {
+            self.state.store(state | EXCLUSIVE | DIRTY, Relaxed);
+        }
+        is_free
+    }
+
+    /// Leaves a gate that nobody else holds or waits for. No request may be under way.
+    #[inline]
+    pub(super) fn leave_alone(&self, kind: Kind) -> bool {
+        let (state, own) = (self.state.load(Acquire), if kind == Kind::Shared { 1 } else { EXCLUSIVE });
+        let is_alone = state & (HOLDERS | EXCLUSIVE | QUEUED) == own;
+        if is_alone {
+            self.state.store(state - own, Release);
+        }
+        is_alone
+    }
+
     /// Adds a holder on behalf of a thread that is one. Fails only if there is no room to count it.
     pub(super) fn add_holder(&self) -> bool {
         let add = |state| (state & HOLDERS < HOLDERS / 2).then(|| state + 1);

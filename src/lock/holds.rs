@@ -1,5 +1,7 @@
 //! What the current thread holds, for each lock.
 
+#![allow(clippy::inline_always, reason = "every relayed call takes the lock")]
+
 use std::cell::{RefCell, RefMut};
 use std::mem::ManuallyDrop;
 
@@ -109,8 +111,20 @@ impl ThisThread {
         unsafe { &*self.0 }.borrow_mut()
     }
 
-    /// Records a guard if the thread holds no lock at all, as it nearly always does.
     #[inline]
+    pub(super) fn holds_nothing(self) -> bool {
+        self.holds().len == 0
+    }
+
+    /// Whether the thread has one guard of one lock, and has not re-entered.
+    #[inline]
+    pub(super) fn holds_only(self, kind: Kind) -> bool {
+        let holds = self.holds();
+        holds.len == 1 && holds.inline[0].1 == Hold::one(kind)
+    }
+
+    /// Records a guard if the thread holds no lock at all, as it nearly always does.
+    #[inline(always)]
     pub(super) fn record_first(self, key: usize, kind: Kind) -> bool {
         let mut holds = self.holds();
         let is_first = holds.len == 0;
@@ -123,10 +137,17 @@ impl ThisThread {
     /// Undoes that, if the thread holds nothing else and has not re-entered.
     #[inline]
     pub(super) fn forget_only(self, kind: Kind) -> bool {
-        let mut holds = self.holds();
-        let is_only = holds.len == 1 && holds.inline[0].1 == Hold::one(kind);
-        holds.len -= usize::from(is_only);
+        let is_only = self.holds_only(kind);
+        if is_only {
+            self.forget_all();
+        }
         is_only
+    }
+
+    /// For a thread that holds no more than one lock.
+    #[inline]
+    pub(super) fn forget_all(self) {
+        self.holds().len = 0;
     }
 
     #[inline]

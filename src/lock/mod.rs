@@ -10,7 +10,7 @@ mod sync;
 mod virtual_lock;
 
 pub(crate) use gate::{Kind, Policy};
-pub(crate) use recursive::{Guard, Lock, Ticket};
+pub(crate) use recursive::{Guard, Lock, Ticket, Turn};
 pub(crate) use virtual_lock::{Violation, VirtualGuard, VirtualLock};
 #[cfg(test)]
 use {gate::LockError, statistics::Statistics};

@@ -2,6 +2,7 @@
 
 #![allow(clippy::inline_always, reason = "every relayed call takes the lock")]
 
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{fmt, thread};
@@ -104,6 +105,34 @@ impl Lock {
         self.upgrades.increment_alone();
         thread.with(self.key, |hold| hold.exclusive += 1);
         Ok(self.guard(thread, Kind::Exclusive, false))
+    }
+
+    /// As [`Self::shared`] or [`Self::upgrade`], but without any atomic change while nobody else uses the lock.
+    ///
+    /// # Safety
+    ///
+    /// All requests for the lock must be made under one mutex, which this thread holds now and when it drops the result.
+    /// And the transition, which this may skip, must have nothing to do.
+    #[inline(always)]
+    pub(crate) unsafe fn in_turn(&self, kind: Kind) -> Result<Turn<'_>, LockError> {
+        let thread = holds::this_thread();
+        let is_free = thread.holds_nothing() && self.gate.enter_alone(kind);
+        let kind = if is_free {
+            thread.record_first(self.key, kind);
+            if kind == Kind::Exclusive {
+                self.exclusive_grants.increment_alone();
+            }
+            kind
+        } else {
+            self.enter_any(kind)?
+        };
+        Ok(Turn { lock: self, kind, thread })
+    }
+
+    /// Gives the kind granted, which the caller has to release.
+    #[inline(never)]
+    fn enter_any(&self, kind: Kind) -> Result<Kind, LockError> {
+        Ok(ManuallyDrop::new(if kind == Kind::Shared { self.shared() } else { self.upgrade()? }).kind)
     }
 
     /// How this thread holds the lock.
@@ -246,6 +275,31 @@ impl Guard<'_> {
 impl fmt::Debug for Guard<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Guard").field("kind", &self.kind).field("outermost", &self.outermost).finish_non_exhaustive()
+    }
+}
+
+/// A guard from [`Lock::in_turn`].
+#[must_use = "the lock is released when the turn drops"]
+pub(crate) struct Turn<'a> {
+    lock: &'a Lock,
+    kind: Kind,
+    thread: ThisThread,
+}
+
+impl Drop for Turn<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        #[inline(never)]
+        fn leave_any(lock: &Lock, thread: ThisThread, kind: Kind) {
+            drop(lock.guard(thread, kind, false));
+        }
+
+        let Self { lock, kind, thread } = *self;
+        if thread.holds_only(kind) && lock.gate.leave_alone(kind) {
+            thread.forget_all();
+        } else {
+            leave_any(lock, thread, kind);
+        }
     }
 }
 

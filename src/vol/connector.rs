@@ -26,6 +26,8 @@ static SLOTS: [OnceLock<Connector>; MOST_HOSTS] = [const { OnceLock::new() }; MO
 pub(super) struct Connector {
     pub(super) host: &'static Host,
     pub(super) class: Class,
+    /// What is beneath every plain handle.
+    pub(super) native: Under<'static>,
     lock: PerProcess<Lock>,
     pub(super) infos: Infos,
     pub(super) handles: Handles,
@@ -80,10 +82,12 @@ impl Connector {
     }
 
     fn new(host: &'static Host, class: Class, native: &'static Class) -> Self {
-        let infos = Infos::new(Under::native(host, native));
+        let native = Under::native(host, native);
+        let infos = Infos::new(native);
         Self {
             host,
             class,
+            native,
             lock: PerProcess::new(),
             handles: Handles::new(infos.on_native(Choices::default())),
             infos,

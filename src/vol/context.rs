@@ -43,12 +43,31 @@ impl Context {
     }
 }
 
+/// A lasting context needs no count of its users, which would cost each handle two atomic changes.
+#[derive(Clone)]
+pub(super) enum SharedContext {
+    Lasting(&'static Context),
+    Counted(Arc<Context>),
+}
+
+impl std::ops::Deref for SharedContext {
+    type Target = Context;
+
+    #[inline]
+    fn deref(&self) -> &Context {
+        match self {
+            Self::Lasting(context) => context,
+            Self::Counted(context) => context,
+        }
+    }
+}
+
 /// Makes the contexts of one host.
 ///
 /// HDF5 asks for an object's context before every call, and hardly ever uses it. A program has few distinct ones, so
 /// they are kept for good where that holds nothing open, and each handle names its own by a tag.
 pub(super) struct Contexts {
-    lasting: [OnceLock<Arc<Context>>; (1 << TAG_BITS) - 1],
+    lasting: [OnceLock<SharedContext>; (1 << TAG_BITS) - 1],
     /// Set once any file asks for checks, so that closing costs nothing extra until then.
     any_checks: AtomicBool,
 }
@@ -58,20 +77,20 @@ impl Contexts {
         Self { lasting: [const { OnceLock::new() }; (1 << TAG_BITS) - 1], any_checks: cfg!(debug_assertions).into() }
     }
 
-    pub(super) fn get(&self, config: &Arc<Config>, settings: Settings, opening: Opening) -> Arc<Context> {
+    pub(super) fn get(&self, config: &Arc<Config>, settings: Settings, opening: Opening) -> SharedContext {
         self.any_checks.fetch_or(settings.check, Relaxed);
         let is_plain =
             config.under.is_native() && !settings.check && !cfg!(debug_assertions) && opening.flushed_in.is_none();
-        let make = |tag| Arc::new(Context { config: Arc::clone(config), settings, opening, tag, is_plain });
+        let make = |tag| Context { config: Arc::clone(config), settings, opening, tag, is_plain };
         let candidates =
             (1..).zip(&self.lasting).take_while(|_| config.under.is_native() && opening.chosen_sieve_bytes.is_none());
         let lasting = candidates
-            .map(|(tag, place)| place.get_or_init(|| make(tag)))
+            .map(|(tag, place)| place.get_or_init(|| SharedContext::Lasting(Box::leak(Box::new(make(tag))))))
             .find(|known| (known.settings, known.opening) == (settings, opening));
-        lasting.map_or_else(|| make(0), Arc::clone)
+        lasting.cloned().unwrap_or_else(|| SharedContext::Counted(Arc::new(make(0))))
     }
 
-    pub(super) fn tagged(&self, tag: usize) -> Option<&Arc<Context>> {
+    pub(super) fn tagged(&self, tag: usize) -> Option<&SharedContext> {
         self.lasting.get(tag.checked_sub(1)?)?.get()
     }
 

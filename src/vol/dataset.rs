@@ -34,7 +34,7 @@ unsafe extern "C" fn create<const H: usize>(
 ) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        relay_open(H, (Exclusive, abi::H5I_DATASET), obj, req, &mut |under, obj| {
+        relay_open(H, (Exclusive, &abi::H5I_DATASET), obj, req, &mut |under, obj| {
             under.dataset_create(obj, loc, name, lcpl, ty, space, dcpl, dapl, dxpl, req)
         })
     }
@@ -43,7 +43,7 @@ unsafe extern "C" fn create<const H: usize>(
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, dapl: Hid, dxpl: Hid, req: Req) -> Ptr {
     // SAFETY: HDF5's arguments go on to the same callback of the under connector.
     unsafe {
-        relay_open(H, (Shared, abi::H5I_DATASET), obj, req, &mut |under, obj| {
+        relay_open(H, (Shared, &abi::H5I_DATASET), obj, req, &mut |under, obj| {
             under.dataset_open(obj, loc, name, dapl, dxpl, req)
         })
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::config::Config;
 use super::connector::Connector;
-use super::context::{Context, Opening};
+use super::context::{Opening, SharedContext};
 use super::guard::Access::{Exclusive, Shared};
 use super::guard::{Access, Call, boundary, note_new, operation, relay, relay_close, with_handle};
 use super::handle::Handle;
@@ -140,7 +140,7 @@ unsafe fn arrange(
     (file, number): (Ptr, FileNumber),
     (config, settings): (&Arc<Config>, Settings),
     sieve_bytes: Option<usize>,
-) -> Arc<Context> {
+) -> SharedContext {
     let dxpl = connector.host.globals.default_dxpl.get();
     // Flushing an MPI file is collective, and each rank has transitions of its own.
     // SAFETY: the caller's promise.
@@ -153,7 +153,9 @@ unsafe fn arrange(
     let chosen_sieve_bytes = first.map_or(sieve_bytes, |first| first.opening.chosen_sieve_bytes);
     let opening = Opening { chosen_sieve_bytes, flushed_in: flushes.then(fork::generation) };
     let context = connector.handles.contexts.get(config, settings, opening);
-    unsieved.extend(chosen_sieve_bytes.map(|_| (number, Arc::downgrade(&context))));
+    if let (Some(_), SharedContext::Counted(counted)) = (chosen_sieve_bytes, &context) {
+        unsieved.push((number, Arc::downgrade(counted)));
+    }
     context
 }
 
@@ -184,7 +186,7 @@ unsafe extern "C" fn specific<const H: usize>(obj: Ptr, args: Ptr, dxpl: Hid, re
             Some(abi::H5VL_FILE_REOPEN) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {
                 check(handle.context.under().file_specific(handle.object()?, args, dxpl, req))?;
                 let reopened = (*args.cast::<Op<*mut Ptr>>()).args;
-                *reopened = connector.handles.add(Arc::clone(&handle.context), *reopened, abi::H5I_FILE)?;
+                *reopened = connector.handles.add(handle.context.clone(), *reopened, abi::H5I_FILE)?;
                 Ok(0)
             }),
             Some(abi::H5VL_FILE_FLUSH) => with_handle(H, Exclusive, (obj, req), &mut |connector, handle| {

@@ -31,24 +31,22 @@ type Body<'a, R> = &'a mut dyn FnMut(&'static Connector) -> Result<R>;
 
 /// Runs `body`, and turns its error or panic into an entry on HDF5's error stack.
 pub(super) fn contain<R: Fallible>(connector: &'static Connector, body: Body<'_, R>) -> R {
-    contain_inline(connector, body)
+    catch_unwind(AssertUnwindSafe(|| body(connector)))
+        .unwrap_or_else(|panic| Err(Error::of_panic(&*panic)))
+        .unwrap_or_else(|error| fail(connector, &error))
 }
 
+/// The same for a [shortcut](super::shortcut), which gives `None` if it does not apply.
 #[inline]
-pub(super) fn contain_inline<R: Fallible>(
-    connector: &'static Connector,
-    body: impl FnOnce(&'static Connector) -> Result<R>,
-) -> R {
-    #[cold]
-    fn fail(connector: &Connector, outcome: std::thread::Result<Error>) {
-        connector.host.report(&outcome.unwrap_or_else(|panic| Error::of_panic(&*panic)));
-    }
+pub(super) fn try_shortcut<R: Fallible>(slot: usize, body: impl FnOnce(&'static Connector) -> Option<R>) -> Option<R> {
+    let connector = Connector::in_slot(slot)?;
+    catch_unwind(AssertUnwindSafe(|| body(connector)))
+        .unwrap_or_else(|panic| Some(fail(connector, &Error::of_panic(&*panic))))
+}
 
-    match catch_unwind(AssertUnwindSafe(|| body(connector))) {
-        Ok(Ok(result)) => return result,
-        Ok(Err(error)) => fail(connector, Ok(error)),
-        Err(panic) => fail(connector, Err(panic)),
-    }
+#[cold]
+fn fail<R: Fallible>(connector: &Connector, error: &Error) -> R {
+    connector.host.report(error);
     R::FAILED
 }
 
@@ -117,6 +115,7 @@ impl Call {
 ///
 /// # Safety
 /// `req` must be null or writable.
+#[inline(never)]
 pub(super) unsafe fn with_handle<R: Fallible>(
     slot: usize,
     access: Access,
@@ -142,24 +141,22 @@ pub(super) unsafe fn with_handle<R: Fallible>(
 ///
 /// # Safety
 /// `req` must be null or writable.
+#[inline]
 pub(super) unsafe fn relay(
     slot: usize,
     access: Access,
     object: Ptr,
     req: Req,
-    call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
+    call: &mut impl FnMut(&Under<'_>, Ptr) -> Herr,
 ) -> Herr {
-    let Some(connector) = Connector::in_slot(slot) else { return Herr::FAILED };
-    // SAFETY: the caller's promise, and the handle is done with before the call.
-    contain_inline(connector, |connector| unsafe {
-        if let Some(handle) = connector.plain_handle(object)
-            && let Some(_guard) = connector.try_lock(access)
-        {
-            return Ok(call(handle.context.under(), handle.object()?));
-        }
-        Ok(with_handle(slot, access, (object, req), &mut |_, handle| {
-            Ok(call(handle.context.under(), handle.object()?))
-        }))
+    let relayed = try_shortcut(slot, |connector| {
+        // SAFETY: the handle is not used.
+        let (_, object, _turn) = unsafe { connector.plain_turn(object, access) }?;
+        Some(call(&connector.native, object))
+    });
+    // SAFETY: the caller's promise.
+    relayed.unwrap_or_else(|| unsafe {
+        with_handle(slot, access, (object, req), &mut |_, handle| Ok(call(&handle.context.under(), handle.object()?)))
     })
 }
 
@@ -172,7 +169,7 @@ pub(super) unsafe fn relay_element(
     slot: usize,
     access: Access,
     object: Ptr,
-    mut call: impl FnMut(Under<'_>, Ptr) -> Herr,
+    mut call: impl FnMut(&Under<'_>, Ptr) -> Herr,
 ) -> Herr {
     match Connector::in_slot(slot).and_then(|connector| connector.under_nested(object, access)) {
         Some(under) => call(under, object),
@@ -184,29 +181,31 @@ pub(super) unsafe fn relay_element(
 /// Passes on a call that gives a new object, and makes a handle for that.
 ///
 /// # Safety
-/// `req` must be null or writable, and `call` give null or an object of this kind.
+/// `req` must be null or writable, and `call` give null or an object of the kind that `kind` then points to.
+#[inline]
 pub(super) unsafe fn relay_open(
     slot: usize,
-    (access, kind): (Access, c_int),
+    (access, kind): (Access, *const c_int),
     object: Ptr,
     req: Req,
-    call: &mut dyn FnMut(Under<'_>, Ptr) -> Ptr,
+    call: &mut impl FnMut(&Under<'_>, Ptr) -> Ptr,
 ) -> Ptr {
-    let Some(connector) = Connector::in_slot(slot) else { return Ptr::FAILED };
+    // SAFETY: the caller's promise.
+    let kind_of = |opened: Ptr| if opened.is_null() { 0 } else { unsafe { *kind } };
     // SAFETY: the caller's promise, and the parent is done with before the call.
-    contain_inline(connector, |connector| unsafe {
-        if let Some(parent) = connector.plain_handle(object)
-            && let Some(_guard) = connector.try_lock(access)
-        {
-            let context = Arc::clone(&parent.context);
-            let opened = call(context.under(), parent.object()?);
-            return connector.handles.add(context, opened, kind);
-        }
-        Ok(with_handle(slot, access, (object, req), &mut |connector, parent| {
-            let opened = call(parent.context.under(), parent.object()?);
-            let pointer = connector.handles.add(Arc::clone(&parent.context), opened, kind)?;
+    let relayed = try_shortcut(slot, |connector| unsafe {
+        let (parent, object, _turn) = connector.plain_turn(object, access)?;
+        let context = parent.context.clone();
+        let opened = call(&connector.native, object);
+        Some(connector.handles.add(context, opened, kind_of(opened)).unwrap_or_else(|error| fail(connector, &error)))
+    });
+    // SAFETY: the caller's promise.
+    relayed.unwrap_or_else(|| unsafe {
+        with_handle(slot, access, (object, req), &mut |connector, parent| {
+            let opened = call(&parent.context.under(), parent.object()?);
+            let pointer = connector.handles.add(parent.context.clone(), opened, kind_of(opened))?;
             note_new(connector, access, pointer).map(|()| pointer)
-        }))
+        })
     })
 }
 
@@ -226,7 +225,7 @@ pub(super) unsafe fn relay_pair(
     slot: usize,
     objects: [Ptr; 2],
     req: Req,
-    call: &mut dyn FnMut(Under<'_>, Ptr, Ptr) -> Herr,
+    call: &mut dyn FnMut(&Under<'_>, Ptr, Ptr) -> Herr,
 ) -> Herr {
     let any = if objects[0].is_null() { objects[1] } else { objects[0] };
     // SAFETY: the caller's promise.
@@ -236,7 +235,7 @@ pub(super) unsafe fn relay_pair(
             if !objects[1].is_null() {
                 connector.handles.note_change(&*connector.handles.get(objects[1])?);
             }
-            Ok(call(handle.context.under(), first?, second?))
+            Ok(call(&handle.context.under(), first?, second?))
         })
     }
 }
@@ -245,27 +244,45 @@ pub(super) unsafe fn relay_pair(
 ///
 /// # Safety
 /// `req` must be null or writable.
+#[inline]
 pub(super) unsafe fn relay_close(
     slot: usize,
     access: Access,
     object: Ptr,
     req: Req,
-    call: &mut dyn FnMut(Under<'_>, Ptr) -> Herr,
+    call: &mut impl FnMut(&Under<'_>, Ptr) -> Herr,
+) -> Herr {
+    let relayed = try_shortcut(slot, |connector| {
+        // SAFETY: the handle is done with before the call.
+        let (handle, native, _turn) = unsafe { connector.plain_turn(object, access) }?;
+        connector.handles.catalog.detach(&handle.attachment);
+        let status = call(&connector.native, native);
+        if status >= 0 {
+            connector.handles.forget(object);
+        }
+        Some(status)
+    });
+    // SAFETY: the caller's promise.
+    relayed.unwrap_or_else(|| unsafe { close_any(slot, access, object, req, call) })
+}
+
+/// # Safety
+/// As for [`relay_close`].
+#[inline(never)]
+unsafe fn close_any(
+    slot: usize,
+    access: Access,
+    object: Ptr,
+    req: Req,
+    call: &mut dyn FnMut(&Under<'_>, Ptr) -> Herr,
 ) -> Herr {
     boundary(slot, &mut |connector| {
-        // SAFETY: the handle is only looked for.
-        if unsafe { connector.plain_handle(object) }.is_some()
-            && let Some(guard) = connector.try_lock(access)
-        {
-            let close = |handle: &Handle| check(call(handle.context.under(), handle.object()?)).map(drop);
-            return connector.handles.end(object, !guard.is_outermost(), close).map(|()| 0);
-        }
         // Before waiting for the lock, which would hide the other thread.
         let misuse = connector.handles.misuse_by_closing(object);
         let is_in_callback = Call::is_nested(connector);
         let _call = Call::enter(connector, access)?;
         connector.handles.end(object, is_in_callback, |handle| {
-            check(call(handle.context.under(), handle.object()?))?;
+            check(call(&handle.context.under(), handle.object()?))?;
             // SAFETY: the caller's promise.
             unsafe { connector.handles.wrap_request(&handle.context, req) }
         })?;

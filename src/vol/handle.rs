@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::background::Background;
 use super::config::Config;
-use super::context::{Context, Contexts, Opening, TAG_BITS};
+use super::context::{Contexts, Opening, SharedContext, TAG_BITS};
 use super::ids::Ids;
 use crate::dataset::Native;
 use crate::dispatch::{Attachment, Catalog};
@@ -17,11 +17,13 @@ use crate::id::Id;
 use crate::lock::{Violation, VirtualGuard, VirtualLock};
 
 pub(super) struct Handle {
-    pub(super) context: Arc<Context>,
+    pub(super) context: SharedContext,
     /// The under connector's object. Null once it is closed.
     slot: AtomicPtr<c_void>,
     /// The object's `H5I_type_t`, or zero.
     kind: c_int,
+    /// Whether it has a kind and a plain context. Looking there would be one more load in a long chain.
+    is_plain: bool,
     pub(super) attachment: Attachment,
     /// Set in the token of a transfer of ours, which has no object beneath it.
     pub(super) background: Option<Arc<Background>>,
@@ -55,11 +57,12 @@ fn is_bare(pointer: Ptr) -> bool {
 }
 
 impl Handle {
-    fn new(context: Arc<Context>, object: Ptr) -> Self {
+    fn new(context: SharedContext, object: Ptr) -> Self {
         Self {
             context,
             slot: object.into(),
             kind: 0,
+            is_plain: false,
             attachment: Attachment::default(),
             background: None,
             users: VirtualLock::new(),
@@ -107,7 +110,7 @@ pub(super) struct Handles {
     pub(super) catalog: Catalog,
     /// For objects that reach us without a handle.
     bare_config: Arc<Config>,
-    bare_context: OnceLock<Arc<Context>>,
+    bare_context: OnceLock<SharedContext>,
 }
 
 impl Handles {
@@ -126,21 +129,23 @@ impl Handles {
         if is_bare(pointer) { Ok(self.bare_handle(pointer)) } else { Ok(self.ids.registry.get(id_of(pointer))?) }
     }
 
-    /// A handle with a plain context, if `pointer` is an open one.
+    /// A handle with a plain context and its object, if `pointer` is an open one.
     ///
     /// # Safety
     /// The host mutex must be held, under which handles end. The result must not be used after a call into HDF5 that
     /// could run the program's code.
     #[inline]
-    pub(super) unsafe fn peek_plain(&self, pointer: Ptr) -> Option<&Handle> {
+    pub(super) unsafe fn peek_plain(&self, pointer: Ptr) -> Option<(&Handle, Ptr)> {
         // SAFETY: the caller's promise; no handle is ever substituted.
-        unsafe { self.ids.registry.peek(id_of(pointer)) }.filter(|handle| handle.context.is_plain && handle.kind != 0)
+        let handle = unsafe { self.ids.registry.peek(id_of(pointer)) }?;
+        let object = handle.slot.load(Relaxed);
+        (handle.is_plain && !object.is_null()).then_some((handle, object))
     }
 
     /// The connector that a bare object belongs to.
     #[inline]
-    pub(super) fn under_bare(&self, pointer: Ptr) -> Option<Under<'static>> {
-        is_bare(pointer).then_some(self.bare_config.under)
+    pub(super) fn under_bare(&self, pointer: Ptr) -> Option<&Under<'static>> {
+        is_bare(pointer).then_some(&self.bare_config.under)
     }
 
     /// A handle for the length of one callback, with the environment's settings.
@@ -149,7 +154,7 @@ impl Handles {
             let settings = self.bare_config.choices.resolve().map(|(settings, _)| settings).unwrap_or_default();
             self.contexts.get(&self.bare_config, settings, Opening::default())
         });
-        Arc::new(Handle::new(Arc::clone(context), object))
+        Arc::new(Handle::new(context.clone(), object))
     }
 
     /// Ends a handle if `close` succeeds. Meanwhile only this thread can use it.
@@ -171,26 +176,42 @@ impl Handles {
         flushed
     }
 
+    /// Ends a plain handle whose object has been closed.
+    pub(super) fn forget(&self, pointer: Ptr) {
+        // A transfer on another thread may still have it.
+        if let Ok(Some(handle)) = self.ids.registry.remove(id_of(pointer)) {
+            handle.slot.store(std::ptr::null_mut(), Relaxed);
+        }
+    }
+
     /// A handle for what the under connector returned. Null means that it failed.
     ///
     /// # Safety
     /// `object` must be null or an open object of this kind, and the host mutex be held.
-    pub(super) unsafe fn add(&self, context: Arc<Context>, object: Ptr, kind: c_int) -> Result<Ptr> {
+    #[inline]
+    pub(super) unsafe fn add(&self, context: SharedContext, object: Ptr, kind: c_int) -> Result<Ptr> {
         if object.is_null() {
             return Err(Error::Reported);
         }
-        let mut handle = Handle { kind, ..Handle::new(context, object) };
-        if kind == abi::H5I_DATASET
-            // SAFETY: the caller's promise.
-            && let Some(native) = unsafe { handle.native_dataset(handle.context.under().host.globals.default_dxpl.get()) }
-        {
-            handle.attachment = self.catalog.attach(&native);
-        }
-        self.register(handle)
+        let (under, is_plain, room) = (context.under(), context.is_plain && kind != 0, Arc::<Handle>::new_uninit());
+        // SAFETY: the caller's promise.
+        let native = (kind == abi::H5I_DATASET && under.is_native())
+            .then(|| unsafe { Native::new(under, object, under.host.globals.default_dxpl.get()) });
+        let attachment = native.map_or_else(Attachment::default, |native| self.catalog.attach(&native));
+        // SAFETY: nothing else has the room. Made on the stack, the handle would take as long to copy as to register.
+        self.register(unsafe {
+            Arc::as_ptr(&room).cast::<Handle>().cast_mut().write(Handle {
+                kind,
+                is_plain,
+                attachment,
+                ..Handle::new(context, object)
+            });
+            room.assume_init()
+        })
     }
 
-    pub(super) fn add_token(&self, context: Arc<Context>, background: Arc<Background>) -> Result<Ptr> {
-        self.register(Handle { background: Some(background), ..Handle::new(context, std::ptr::null_mut()) })
+    pub(super) fn add_token(&self, context: SharedContext, background: Arc<Background>) -> Result<Ptr> {
+        self.register(Arc::new(Handle { background: Some(background), ..Handle::new(context, std::ptr::null_mut()) }))
     }
 
     /// If the under connector has left a token in `req`, puts one of ours in its place.
@@ -198,10 +219,10 @@ impl Handles {
     /// # Safety
     /// `req` must be null or writable.
     #[inline]
-    pub(super) unsafe fn wrap_request(&self, context: &Arc<Context>, req: Req) -> Result<()> {
+    pub(super) unsafe fn wrap_request(&self, context: &SharedContext, req: Req) -> Result<()> {
         // SAFETY: the caller's promise.
         if let Some(token) = unsafe { req.as_mut() }.filter(|token| !token.is_null() && !context.under().is_native()) {
-            *token = self.register(Handle::new(Arc::clone(context), *token))?;
+            *token = self.register(Arc::new(Handle::new(context.clone(), *token)))?;
         }
         Ok(())
     }
@@ -218,9 +239,10 @@ impl Handles {
         }
     }
 
-    fn register(&self, handle: Handle) -> Result<Ptr> {
+    #[inline]
+    fn register(&self, handle: Arc<Handle>) -> Result<Ptr> {
         let tag = handle.context.tag;
-        Ok(pointer_of(self.ids.registry.register(self.ids.kind, Arc::new(handle))?, tag))
+        Ok(pointer_of(self.ids.registry.register(self.ids.kind, handle)?, tag))
     }
 
     /// The under object behind `pointer`, which is to be passed to the under connector of `handle`. Null stays null.

@@ -2,9 +2,8 @@
 
 use std::ffi::c_int;
 use std::ptr::null_mut;
-use std::sync::Arc;
 
-use super::context::Context;
+use super::context::SharedContext;
 use super::guard::boundary;
 use super::handle::tag_of;
 use crate::host::abi::{self, Herr, Ptr, WrapClass};
@@ -12,7 +11,7 @@ use crate::host::{Error, Failure, Host, check};
 
 /// A handle with a tag is its own wrap context. Others get one of these.
 struct WrapContext {
-    context: Arc<Context>,
+    context: SharedContext,
     under: Ptr,
 }
 
@@ -42,13 +41,19 @@ unsafe extern "C" fn get_context<const H: usize>(pointer: Ptr, wrap_context: *mu
         Host::note_entry();
         return 0;
     }
-    boundary(H, &mut |connector| {
+    // SAFETY: as above.
+    unsafe { make_context(H, pointer, wrap_context) }
+}
+
+#[inline(never)]
+unsafe fn make_context(slot: usize, pointer: Ptr, wrap_context: *mut Ptr) -> Herr {
+    boundary(slot, &mut |connector| {
         let (handle, mut under) = (connector.handles.get(pointer)?, null_mut());
         if !handle.context.under().is_native() {
             // SAFETY: the object is the under connector's.
             check(unsafe { handle.context.under().get_wrap_ctx(handle.object()?, &raw mut under) })?;
         }
-        let boxed = Box::new(WrapContext { context: Arc::clone(&handle.context), under });
+        let boxed = Box::new(WrapContext { context: handle.context.clone(), under });
         // SAFETY: HDF5 passes room for the answer.
         unsafe { *wrap_context = Box::into_raw(boxed).cast() };
         Host::note_entry();
@@ -73,7 +78,7 @@ unsafe extern "C" fn wrap<const H: usize>(object: Ptr, kind: c_int, wrap_context
         // SAFETY: the object and the context are the under connector's.
         let object = if under.is_native() { object } else { unsafe { under.wrap_object(object, kind, under_context) } };
         // SAFETY: HDF5 wraps an object that it has just opened.
-        unsafe { connector.handles.add(Arc::clone(context), object, kind) }
+        unsafe { connector.handles.add(context.clone(), object, kind) }
     })
 }
 
@@ -92,10 +97,13 @@ unsafe extern "C" fn unwrap<const H: usize>(pointer: Ptr) -> Ptr {
 
 unsafe extern "C" fn free_context<const H: usize>(wrap_context: Ptr) -> Herr {
     Host::note_exit();
-    if tag_of(wrap_context) != 0 {
-        return 0;
-    }
-    boundary(H, &mut |connector| {
+    // SAFETY: HDF5 frees a wrap context once.
+    if tag_of(wrap_context) == 0 { unsafe { free_boxed_context(H, wrap_context) } } else { 0 }
+}
+
+#[inline(never)]
+unsafe fn free_boxed_context(slot: usize, wrap_context: Ptr) -> Herr {
+    boundary(slot, &mut |connector| {
         // SAFETY: a wrap context without a tag is a box from `get_context`, and HDF5 frees it once.
         let WrapContext { context, under } = *unsafe { Box::from_raw(wrap_context.cast::<WrapContext>()) };
         // SAFETY: this part is the under connector's.

@@ -141,3 +141,36 @@ fn ticket_excludes_writers_and_upgraders() {
     check(2, &[background_reader, writer]);
     check(2, &[background_reader, upgrader]);
 }
+
+#[test]
+fn turns_exclude_a_ticket_that_ends_without_the_outer_mutex() {
+    sync::check(4, || {
+        let file = Arc::new(File(UnsafeCell::new(Contents::default())));
+        let owner = Box::into_raw(Box::new(Lock::new(Policy::Alternate, || {})));
+        // SAFETY: it is freed only after the other thread has ended.
+        let (lock, outer) = (unsafe { &*owner }, Arc::new(sync::Mutex::new(())));
+        let (other_file, other_outer) = (Arc::clone(&file), Arc::clone(&outer));
+        let reader = thread::spawn(move || {
+            let inside = other_outer.lock();
+            let ticket = lock.shared().ticket();
+            drop(inside);
+            other_file.read();
+            drop(ticket);
+        });
+        for kind in [Kind::Shared, Kind::Exclusive, Kind::Shared] {
+            let _inside = outer.lock();
+            // SAFETY: both threads ask under the mutex, and the transition does nothing.
+            let _turn = unsafe { lock.in_turn(kind) }.unwrap();
+            assert_eq!(lock.held(), Some(kind));
+            if kind == Kind::Exclusive {
+                file.change(|contents| *contents = Contents { written: 1, flushed: 1 });
+            }
+        }
+        reader.join().unwrap();
+        let end = lock.statistics();
+        assert_eq!((end.shared_holders, end.held_exclusively), (0, false));
+        assert_eq!((end.shared_grants, end.exclusive_grants), (3, 1));
+        // SAFETY: see above.
+        drop(unsafe { Box::from_raw(owner) });
+    });
+}

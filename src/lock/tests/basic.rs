@@ -121,3 +121,25 @@ fn tickets_run_out_before_the_count_of_holders_overflows() {
     drop((tickets, guard));
     assert_idle(lock);
 }
+
+#[test]
+fn turns_are_counted_and_nest_as_guards_do() {
+    let (lock, transitions) = counting(Policy::Alternate);
+    // SAFETY: there is no other thread, and nothing depends on the transition.
+    let turn = |kind| unsafe { lock.in_turn(kind) }.unwrap();
+    drop(turn(Kind::Exclusive));
+    let outer = turn(Kind::Shared);
+    let ticket = lock.shared().ticket();
+    drop(outer);
+    assert_eq!((lock.held(), lock.statistics().shared_holders, transitions()), (None, 1, 0));
+    let outer = turn(Kind::Shared);
+    drop(ticket);
+    let inner = turn(Kind::Exclusive);
+    assert_eq!(lock.held(), Some(Kind::Exclusive));
+    drop(inner);
+    assert_eq!((lock.held(), transitions()), (Some(Kind::Shared), 1));
+    drop(outer);
+    assert_idle(lock);
+    let Statistics { shared_grants, exclusive_grants, upgrades, .. } = lock.statistics();
+    assert_eq!((shared_grants, exclusive_grants, upgrades), (2, 1, 1));
+}

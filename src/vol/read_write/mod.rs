@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::background::Background;
 use super::connector::Connector;
-use super::guard::{Access, Call, Fallible, contain_inline};
+use super::guard::{Access, Call, boundary, try_shortcut};
 use super::handle::Handle;
 use crate::direction::Direction;
 use crate::dispatch::{Arguments, Dispatch, Request};
@@ -60,17 +60,15 @@ struct Operation {
 /// # Safety
 /// The arguments must be those of a dataset read or write callback.
 pub(super) unsafe fn callback(slot: usize, direction: Direction, arrays: &Arrays, dxpl: Hid, req: Req) -> Herr {
-    let Some(connector) = Connector::in_slot(slot) else { return Herr::FAILED };
     // SAFETY: the caller's promise.
-    contain_inline(connector, |connector| unsafe {
-        tiny::relay(connector, direction, arrays, dxpl, req)
-            .map_or_else(|| run(connector, direction, arrays, dxpl, req), Ok)
-    })
+    unsafe {
+        try_shortcut(slot, |connector| tiny::relay(connector, direction, arrays, dxpl, req))
+            .unwrap_or_else(|| boundary(slot, &mut |connector| run(connector, direction, arrays, dxpl, req)))
+    }
 }
 
 /// # Safety
 /// As for [`callback`].
-#[inline(never)]
 unsafe fn run(
     connector: &'static Connector,
     direction: Direction,
@@ -98,7 +96,7 @@ unsafe fn run(
     if let Some(background) = operation.background.take() {
         background.seal(operation.has_begun);
         if outcome.is_ok() {
-            let token = connector.handles.add_token(Arc::clone(&first.context), background)?;
+            let token = connector.handles.add_token(first.context.clone(), background)?;
             // SAFETY: a transfer goes to the background only if there is room for a token.
             unsafe { *req = token };
         } else {

@@ -3,7 +3,6 @@
 use super::Arrays;
 use crate::dataset;
 use crate::direction::Direction;
-use crate::host::Under;
 use crate::host::abi::{Herr, Hid, Req};
 use crate::io::fork;
 use crate::vol::connector::Connector;
@@ -27,10 +26,10 @@ pub(super) unsafe fn relay(
     // SAFETY: each array has one entry, and the handle is done with before the call.
     unsafe {
         let (pointer, arguments) = arrays.at(0);
-        let handle = connector.plain_handle(pointer)?;
+        let (handle, object) = connector.plain_handle(pointer)?;
         let elements = || dataset::selected_in(connector.host, arguments.file_space);
         let (reason, bytes) = handle.attachment.follow_precedent(direction, arguments.memory_type, elements)?;
-        let (under, object, is_read) = (handle.context.under(), handle.object().ok()?, direction == Direction::Read);
+        let is_read = direction == Direction::Read;
         let _guard = connector.try_lock(if is_read { Access::Shared } else { Access::Exclusive })?;
         tracing::debug!(?direction, bytes, reason = reason.key(), "native");
         connector.statistics.count_native(direction, bytes, reason);
@@ -38,7 +37,10 @@ pub(super) unsafe fn relay(
             connector.handles.catalog.range_locks().wait_for_writes();
         }
         let Arrays { types, memory, file, buffers, .. } = *arrays;
-        let call = if is_read { Under::dataset_read } else { Under::dataset_write };
-        Some(call(&under, 1, &raw const object, types, memory, file, dxpl, buffers, req))
+        Some(if is_read {
+            connector.native.dataset_read(1, &raw const object, types, memory, file, dxpl, buffers, req)
+        } else {
+            connector.native.dataset_write(1, &raw const object, types, memory, file, dxpl, buffers, req)
+        })
     }
 }

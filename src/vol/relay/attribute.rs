@@ -28,13 +28,15 @@ unsafe extern "C" fn create<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    relay_open(H, (Exclusive, abi::H5I_ATTR), obj, req, &mut |under, obj| {
+    relay_open(H, (Exclusive, &abi::H5I_ATTR), obj, req, &mut |under, obj| {
         under.attr_create(obj, loc, name, ty, space, acpl, aapl, dxpl, req)
     })
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, aapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, (Shared, abi::H5I_ATTR), obj, req, &mut |under, obj| under.attr_open(obj, loc, name, aapl, dxpl, req))
+    relay_open(H, (Shared, &abi::H5I_ATTR), obj, req, &mut |under, obj| {
+        under.attr_open(obj, loc, name, aapl, dxpl, req)
+    })
 }
 
 unsafe extern "C" fn read<const H: usize>(obj: Ptr, ty: Hid, buf: Ptr, dxpl: Hid, req: Req) -> Herr {

@@ -26,13 +26,13 @@ unsafe extern "C" fn commit<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    relay_open(H, (Exclusive, abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
+    relay_open(H, (Exclusive, &abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
         under.datatype_commit(obj, loc, name, ty, lcpl, tcpl, tapl, dxpl, req)
     })
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, tapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, (Shared, abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
+    relay_open(H, (Shared, &abi::H5I_DATATYPE), obj, req, &mut |under, obj| {
         under.datatype_open(obj, loc, name, tapl, dxpl, req)
     })
 }

@@ -26,13 +26,13 @@ unsafe extern "C" fn create<const H: usize>(
     dxpl: Hid,
     req: Req,
 ) -> Ptr {
-    relay_open(H, (Exclusive, abi::H5I_GROUP), obj, req, &mut |under, obj| {
+    relay_open(H, (Exclusive, &abi::H5I_GROUP), obj, req, &mut |under, obj| {
         under.group_create(obj, loc, name, lcpl, gcpl, gapl, dxpl, req)
     })
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, name: Str, gapl: Hid, dxpl: Hid, req: Req) -> Ptr {
-    relay_open(H, (Shared, abi::H5I_GROUP), obj, req, &mut |under, obj| {
+    relay_open(H, (Shared, &abi::H5I_GROUP), obj, req, &mut |under, obj| {
         under.group_open(obj, loc, name, gapl, dxpl, req)
     })
 }

@@ -1,11 +1,10 @@
 //! Objects of any kind, all relayed.
 
 use std::ffi::c_int;
-use std::sync::Arc;
 
 use crate::host::abi::{self, Herr, Hid, Loc, ObjectClass, Ptr, Req, Str};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, operation, relay, relay_pair, with_handle};
+use crate::vol::guard::{Access, operation, relay, relay_open, relay_pair, with_handle};
 
 pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
     ObjectClass {
@@ -18,10 +17,7 @@ pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
 }
 
 unsafe extern "C" fn open<const H: usize>(obj: Ptr, loc: Loc, kind: *mut c_int, dxpl: Hid, req: Req) -> Ptr {
-    with_handle(H, Shared, (obj, req), &mut |connector, parent| {
-        let opened = parent.context.under().object_open(parent.object()?, loc, kind, dxpl, req);
-        connector.handles.add(Arc::clone(&parent.context), opened, if opened.is_null() { 0 } else { *kind })
-    })
+    relay_open(H, (Shared, kind), obj, req, &mut |under, obj| under.object_open(obj, loc, kind, dxpl, req))
 }
 
 unsafe extern "C" fn copy<const H: usize>(
