@@ -3,11 +3,13 @@
 //! This is the only code that has HDF5 write or evict anything that the program did not ask for in so many words. What
 //! fails here fails the program's call, as it may have written.
 
+mod driver;
 mod enlarge;
 mod flush;
 mod freed_space;
 mod hand_over;
 mod orders;
+mod placing;
 mod preload;
 mod range_lock;
 mod sieve;

@@ -18,33 +18,41 @@ pub(crate) struct Store<'a> {
     pub(crate) held: &'a ChunkSet,
     /// The chunks that are not to be stored with a filter skipped.
     pub(crate) unless_declined: &'a ChunkSet,
+    /// Whether they are all new and unfiltered, and enough to be given their addresses first.
+    pub(crate) places_first: bool,
     pub(crate) coherence: &'a Coherence,
     pub(crate) proven: &'a ProvenPipelines,
 }
 
 /// HDF5 remembers its last lookup, and its chunk write leaves that memory wrong twice over: with the old filter mask,
 /// and after a failure with an address that the index never got. Looking up another chunk replaces it.
-struct Decoys {
+pub(super) struct Decoys {
     /// Positions in the grid that HDF5's cache does not hold, and the chunks there.
     positions: Vec<(Vec<u64>, Option<ChunkId>)>,
     /// Whether the index can be searched even before it has a chunk.
     is_single: bool,
 }
 
+impl Decoys {
+    fn other_than(&self, id: ChunkId) -> Option<&[u64]> {
+        self.positions.iter().find(|(_, other)| *other != Some(id)).map(|(position, _)| &position[..])
+    }
+}
+
 impl Store<'_> {
     /// Gives the chunks that it has left out, because a filter declined them.
     pub(crate) fn run(&self, tiles: &[u64]) -> Result<Vec<ChunkId>, Stop> {
         let (encoding, decoys) = (self.encoding, self.decoys()?);
+        let tiles = if self.places_first { self.place_first(tiles, &decoys)? } else { tiles };
         // Threads idle at the end of each batch, which matters when chunks take long to encode.
         let len =
             encoding.executor.batch_len(encoding.plan.tile_bytes(), if encoding.codec.is_some() { 16 } else { 2 });
-        let (mut ready, mut next, mut file_end) = (Vec::<Piece>::new(), Vec::new(), None);
+        let (mut ready, mut next) = (Vec::<Piece>::new(), Vec::new());
         let mut unproven = self.proven.doubtful_filters(self.target.description);
         let mut declined = Vec::new();
         for batch in tiles.chunks(len as usize).chain([&[][..]]) {
             next.resize_with(batch.len(), Piece::default);
             batch.iter().zip(&mut next).try_for_each(|(&tile, piece)| self.prepare(tile, piece))?;
-            self.reserve(&mut file_end, (ready.len() * encoding.plan.tile_bytes()) as u64);
             let mut stored = Ok(());
             let store = |piece: &Piece| {
                 let id = encoding.plan.chunk(piece.tile);
@@ -57,7 +65,7 @@ impl Store<'_> {
             let store_ready = || stored = ready.iter().try_for_each(store);
             let encoded = encoding.run(&mut next, store_ready);
             stored?;
-            encoded.map_err(|error| self.target.stop(error))?;
+            encoded.map_err(|error| self.target.stop(&error))?;
             std::mem::swap(&mut ready, &mut next);
         }
         Ok(declined)
@@ -87,14 +95,17 @@ impl Store<'_> {
         Ok(Decoys { positions, is_single: kind == abi::H5D_CHUNK_IDX_SINGLE })
     }
 
-    /// While unfiltered chunks are going to the end of the file, reserves the room for the next `bytes` of them.
-    fn reserve(&self, last_end: &mut Option<u64>, bytes: u64) {
-        if let Some(file) = self.target.description.file.descriptor.filter(|_| self.encoding.codec.is_none())
-            && let Ok(end) = self.target.native.file_end()
-            && last_end.replace(end).is_some_and(|before| end >= before + bytes)
-        {
-            file.reserve(&(end..end + bytes));
-        }
+    /// Has HDF5 look up another chunk than this one.
+    pub(super) fn forget_lookup(&self, decoys: &Decoys, id: ChunkId) -> host::Result<()> {
+        let may_search =
+            |decoy: &&[u64]| decoys.is_single || has_chunks(&self.target.native, Some(self.caches), decoy.len());
+        // SAFETY: there is an index, and only one that has no fixed size is asked for a chunk beyond the extent.
+        decoys
+            .other_than(id)
+            .filter(may_search)
+            .map(|decoy| unsafe { self.caches.look_up(decoy) })
+            .transpose()
+            .map(drop)
     }
 
     /// Gets whatever of the old chunk the new one needs.
@@ -125,7 +136,7 @@ impl Store<'_> {
         let Some(stored) = found.stored.filter(|&stored| !found.is_held && Some(stored) == self.index.get(id)) else {
             return Err(Reason::Metadata.into());
         };
-        self.index.checked(id, (1, most)).map_err(|fault| self.target.stop(grid.fault(id, fault)))?;
+        self.index.checked(id, (1, most)).map_err(|fault| self.target.stop(&grid.fault(id, fault)))?;
         // SAFETY: the chunk is not held, and has just been looked up.
         Ok(Base::Stored(unsafe { native.read_chunk(&grid.origin(id), stored.size.into(), &mut piece.bytes) }?))
     }
@@ -134,9 +145,9 @@ impl Store<'_> {
         let _step = Step::new("store");
         let (native, grid) = (&self.target.native, &self.encoding.plan.grid);
         let (id, bytes) = (self.encoding.plan.chunk(piece.tile), self.encoding.result(piece));
-        let Some((decoy, _)) = decoys.positions.iter().find(|(_, other)| *other != Some(id)) else {
+        if decoys.other_than(id).is_none() {
             return Ok(self.give_to_cache(piece)?);
-        };
+        }
         let (old, is_held) = (self.index.get(id), self.held.contains(id));
         let mask_may_change = old.map_or(piece.mask != 0, |old| is_held || old.mask != piece.mask);
         let is_filtered = self.encoding.codec.as_ref().is_some_and(|codec| !codec.skips(grid, id));
@@ -147,11 +158,7 @@ impl Store<'_> {
             }
             native.write_chunk(&grid.origin(id), piece.mask, bytes)
         };
-        let forget_lookup = || {
-            let may_search = decoys.is_single || has_chunks(native, Some(self.caches), decoy.len());
-            // SAFETY: there is an index, and only one that has no fixed size is asked for a chunk beyond the extent.
-            may_search.then(|| unsafe { self.caches.look_up(decoy) }).transpose().map(drop)
-        };
+        let forget_lookup = || self.forget_lookup(decoys, id);
         let outcome = if is_filtered && *unproven & !piece.mask != 0 {
             self.witness(piece, unproven)
         } else {

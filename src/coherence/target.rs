@@ -18,6 +18,17 @@ pub(crate) enum Stop {
     Failed(host::Error),
 }
 
+impl Stop {
+    /// What becomes of a transfer that ran into `error` before it could do any harm.
+    pub(crate) fn after(error: &TransferError, direction: Direction, native: &Native) -> Self {
+        if error.deserves_native_try() {
+            Reason::Filter.into()
+        } else {
+            direction.failure(&native.name(), error).into()
+        }
+    }
+}
+
 impl From<Reason> for Stop {
     fn from(reason: Reason) -> Self {
         Self::Native(reason)
@@ -57,9 +68,8 @@ impl Target<'_> {
         self.plan.direction.failure(&self.native.name(), &error.into())
     }
 
-    /// What becomes of a transfer that ran into `error` before it could do any harm.
-    pub(crate) fn stop(&self, error: TransferError) -> Stop {
-        if error.deserves_native_try() { Stop::Native(Reason::Filter) } else { Stop::Failed(self.failure(error)) }
+    pub(super) fn stop(&self, error: &TransferError) -> Stop {
+        Stop::after(error, self.plan.direction, &self.native)
     }
 
     pub(super) fn scratch<'b>(&self, buffer: &'b mut Buffer, len: usize) -> host::Result<&'b mut [u8]> {

@@ -140,6 +140,13 @@ impl Native {
         self.file_get(abi::H5VL_FILE_GET_INTENT)
     }
 
+    pub(crate) fn driver_handle(&self) -> Result<Ptr, Reason> {
+        let mut handle: Ptr = std::ptr::null_mut();
+        let args = abi::VfdHandleArgs { fapl_id: self.host().globals.default_fapl.get(), file_handle: &raw mut handle };
+        // SAFETY: these are the operation's arguments.
+        unsafe { self.file_optional(abi::H5VL_NATIVE_FILE_GET_VFD_HANDLE, args) }.map(|()| handle)
+    }
+
     /// `None` unless the metadata on disk is what HDF5 has in its cache, or newer.
     pub(super) fn format(&self, file: FileFacts) -> Result<Option<Format>, Reason> {
         if file.is_writable || file.is_growing || file.uses_mpi || file.descriptor.is_none() {
@@ -165,11 +172,7 @@ impl Native {
 }
 
 fn descriptor(native: &Native) -> Result<File, Reason> {
-    let mut handle: Ptr = std::ptr::null_mut();
-    let args = abi::VfdHandleArgs { fapl_id: native.host().globals.default_fapl.get(), file_handle: &raw mut handle };
-    // SAFETY: these are the operation's arguments, and the POSIX driver's handle points to its descriptor.
-    unsafe {
-        native.file_optional(abi::H5VL_NATIVE_FILE_GET_VFD_HANDLE, args)?;
-        handle.cast::<c_int>().as_ref().map(|&descriptor| File::borrow(descriptor)).ok_or(Reason::Driver)
-    }
+    // SAFETY: the POSIX driver's handle points to its descriptor.
+    let descriptor = unsafe { native.driver_handle()?.cast::<c_int>().as_ref() };
+    descriptor.map(|&descriptor| File::borrow(descriptor)).ok_or(Reason::Driver)
 }

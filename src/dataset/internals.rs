@@ -31,7 +31,7 @@ const SPACE_WORD: usize = 4;
 const FILL_WORD: usize = 14;
 
 impl Host {
-    fn has_known_internals(&self) -> bool {
+    pub(crate) fn has_known_internals(&self) -> bool {
         let extras = &self.extras;
         CHECKED_VERSIONS.contains(&self.version)
             && extras.H5D__chunk_lookup.and(extras.H5AC_tag).and(extras.H5F_get_base_addr).is_some()

@@ -104,11 +104,15 @@ impl Dispatch<'_> {
             return Ok(Some(Box::new(Job::Decode(decoding, source))));
         }
         self.request.attachment.precedent.hits_cache.store(capacity > 0, Relaxed);
-        decoding.run(&source, || {}).map(|()| None).map_err(|error| self.stop(target, error))
+        decoding.run(&source, || {}).map(|()| None).map_err(|error| self.stop(&error))
     }
 
-    fn stop(&self, target: &Target<'_>, error: TransferError) -> Stop {
-        if self.has_filter_callback() { Reason::Filter.into() } else { target.stop(error) }
+    pub(super) fn stop(&self, error: &TransferError) -> Stop {
+        if self.has_filter_callback() {
+            Reason::Filter.into()
+        } else {
+            Stop::after(error, self.request.direction, &self.request.native)
+        }
     }
 
     /// Without a descriptor, this thread gets the chunks from HDF5, one batch ahead of their decoding. Gives the last
@@ -122,14 +126,13 @@ impl Dispatch<'_> {
                 .map(|_| bytes)
         };
         let fetch = |first: u64| -> Result<Source, Stop> {
-            let one =
-                |tile| Ok(decoding.fetch(tile, self.locations(), read).map_err(|error| self.stop(target, error))??);
+            let one = |tile| Ok(decoding.fetch(tile, self.locations(), read).map_err(|error| self.stop(&error))??);
             Ok(Source::Fetched(first, (first..tiles.min(first + len)).map(one).collect::<Result<_, Stop>>()?))
         };
         let mut batch = fetch(0)?;
         for first in (len..tiles).step_by(len as usize) {
             let mut next = None;
-            decoding.run(&batch, || next = Some(fetch(first))).map_err(|error| self.stop(target, error))?;
+            decoding.run(&batch, || next = Some(fetch(first))).map_err(|error| self.stop(&error))?;
             batch = next.expect("the caller's part of a run is always run")?;
         }
         Ok(batch)

@@ -186,7 +186,14 @@ impl<'a> Dispatch<'a> {
         {
             self.request.attachment.precedent.set(elements, (self.request.arguments.memory_type, width), reason);
         }
-        if self.request.direction == Direction::Write { self.preload(exclusively) } else { Ok(()) }
+        if self.request.direction == Direction::Read {
+            return Ok(());
+        }
+        // A write that had begun has been counted.
+        if !self.has_begun {
+            self.count_distributed();
+        }
+        self.preload(exclusively)
     }
 
     /// A damaged chunk is for the program's filter callback to judge, which only a native read consults.

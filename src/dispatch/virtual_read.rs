@@ -1,7 +1,6 @@
 //! Starts a read of a virtual dataset: each source's part is a request of its own, and their jobs run together.
 
 use std::cell::Cell;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::anticipate::HeadStart;
@@ -9,7 +8,7 @@ use super::sources::Sources;
 use super::{Arguments, Dispatch, Request, Started};
 use crate::coherence::{RangeLock, Stop};
 use crate::convert::Conversion;
-use crate::dataset::{FileFacts, Mappings, Native, Place, Side, answer};
+use crate::dataset::{FileFacts, Mappings, Native, Outline, Place, Side, answer};
 use crate::direction::Direction;
 use crate::host::abi;
 use crate::io::{File, lock};
@@ -149,7 +148,7 @@ impl VirtualRead<'_> {
             }
             pending.jobs.extend(self.fill_gaps(covered.as_ref())?);
         }
-        self.read_ahead(&places, touched.iter().map(|(_, mapped)| mapped.selected()).max().unwrap_or(0), chunks);
+        self.read_ahead(&places, &touched, chunks);
         let Pending { jobs, locks, leases } = pending;
         let job = Job::Parts(jobs, self.dispatch.request.executor, leases);
         Ok(Started::Pending(Box::new(job), locks))
@@ -220,15 +219,8 @@ impl VirtualRead<'_> {
 
     /// Runs parts here and now, because later ones need their descriptors or overwrite their elements.
     fn run(&mut self, Pending { jobs, locks: _locks, leases }: Pending) -> Result<(), Stop> {
-        let request = self.dispatch.request;
         self.has_begun |= !jobs.is_empty();
-        Job::Parts(jobs, request.executor, leases).run().map_err(|error| {
-            if self.dispatch.has_filter_callback() || error.deserves_native_try() {
-                Reason::Filter.into()
-            } else {
-                Direction::Read.failure(&request.native.name(), &error).into()
-            }
-        })
+        Job::Parts(jobs, self.dispatch.request.executor, leases).run().map_err(|error| self.dispatch.stop(&error))
     }
 
     /// Gives whole elements the virtual dataset's own fill value, outside `covered`.
@@ -262,15 +254,17 @@ impl VirtualRead<'_> {
     }
 
     /// Each source follows its own reads. This orders the first chunks of those that a loop is about to enter.
-    /// `current` are the sources near this read, which decodes `chunks`. The largest has `source_elements`.
-    fn read_ahead(&mut self, current: &[Place], source_elements: u64, chunks: u64) {
+    /// `current` are the sources near this read, which takes from `touched` and decodes `chunks`.
+    fn read_ahead(&mut self, current: &[Place], touched: &[(Place, Space)], chunks: u64) {
         let (settings, bounds) = (self.dispatch.request.executor.settings, &self.dispatch.imported().bounds);
         // A source must not be opened before its time if it is still being written, or would then stay open.
         let is_settled = |file: FileFacts| !file.is_writable && !file.is_growing && !file.keeps_other_files;
         let is_settled = self.dispatch.description().is_ok_and(|own| is_settled(own.file));
-        let is_worth_it = self.dispatch.facts.setting == Route::Direct
-            || route::is_worth_opening_twice(source_elements.saturating_mul(self.dispatch.facts.width), chunks > 0);
-        if !is_settled || !is_worth_it || !settings.read_ahead || settings.threads() == 1 {
+        let is_large = |(_, mapped): &(Place, Space)| {
+            route::is_worth_opening_twice(mapped.selected().saturating_mul(self.dispatch.facts.width), chunks > 0)
+        };
+        let is_worth_it = || self.dispatch.facts.setting == Route::Direct || touched.iter().any(is_large);
+        if !is_settled || !settings.read_ahead || settings.threads() == 1 || !is_worth_it() {
             return;
         }
         let depth = (2 * settings.threads() as u64 / chunks.max(1)).min(MOST_STEPS_AHEAD);
@@ -278,9 +272,8 @@ impl VirtualRead<'_> {
             return self.sources.head_starts.clear();
         };
         for first in steps {
-            let Some(bounds) = self.ahead(&step, first).and_then(|file| file.bounds().ok()) else { break };
-            let bounds: Vec<Range<u64>> = bounds.iter().map(|range| *range.start()..range.end() + 1).collect();
-            for place in self.sources.meeting(&self.mappings, &bounds).unwrap_or_default() {
+            let Some(outline) = self.ahead(&step, first).and_then(|file| Outline::of(&file).ok()) else { break };
+            for place in self.sources.meeting(&self.mappings, &outline.bounds()).unwrap_or_default() {
                 let is_new = current.binary_search(&place).is_err() && !self.sources.head_starts.contains_key(&place);
                 if is_new && !self.sources.is_short_of_descriptors {
                     let reads = (first..first + depth).map_while(|steps| self.ahead(&step, steps)).collect();

@@ -97,7 +97,8 @@ impl Dispatch<'_> {
         let spares_freed_space = self.spares_freed_space(policy.native_capacity)?;
         let is_all_new = index.is_empty() && held.ids().is_empty();
         let (mut stored, mut handed_over, mut later_partial) = (Vec::new(), Vec::new(), 0);
-        let (mut unless_declined, is_likely_declined) = (Vec::new(), self.expects_declined()?);
+        let (mut unless_declined, is_likely_declined) =
+            (Vec::new(), self.dataset()?.coherence.kept().incompressible_writes > 0);
         stored.try_reserve_exact(plan.tiles() as usize).or(Err(Reason::Memory))?;
         for (tile, later) in (0..plan.tiles()).rev().zip(0..) {
             let id = plan.chunk(tile);
@@ -134,12 +135,6 @@ impl Dispatch<'_> {
         Ok(own)
     }
 
-    /// Counts this write among those that [`INCOMPRESSIBLE_WRITES`] is about.
-    fn expects_declined(&self) -> Result<bool, Reason> {
-        let left = &mut self.dataset()?.coherence.kept().incompressible_writes;
-        Ok(std::mem::replace(left, left.saturating_sub(1)) > 0)
-    }
-
     /// The same where a chunk's values depend on when it leaves HDF5's cache.
     pub(super) fn distribute_lossy(&mut self) -> Result<u64, Reason> {
         let (plan, caches, capacity) = (self.plan(), self.caches.ok_or(Reason::UnknownHost)?, self.capacity()?.chosen);
@@ -155,7 +150,16 @@ impl Dispatch<'_> {
         Ok(own)
     }
 
+    /// Counts this write among those that [`INCOMPRESSIBLE_WRITES`] is about, if its chunks were distributed.
+    pub(super) fn count_distributed(&self) {
+        if let Some(dataset) = self.dataset().ok().filter(|_| self.facts.own_chunks.is_some()) {
+            let left = &mut dataset.coherence.kept().incompressible_writes;
+            *left = left.saturating_sub(1);
+        }
+    }
+
     pub(super) fn write_chunks(&mut self, exclusively: Exclusively<'_>) -> Result<Started, Stop> {
+        self.count_distributed();
         let Distribution { stored, unless_declined, handed_over } = std::mem::take(&mut self.distribution);
         let through_hdf5 = (stored.len() + handed_over.ids().len()) as u64;
         self.has_begun |= through_hdf5 > 0;
@@ -193,13 +197,19 @@ impl Dispatch<'_> {
 
         let executor = self.request.executor.for_chunks_of(plan.tile_bytes() as u64);
         let (codec, fill) = (self.codec(target.description), target.description.fill.clone());
+        let (index, held) = (self.locations(), self.state.held());
+        let is_new = |&tile: &u64| index.get(plan.chunk(tile)).is_none() && !held.contains(plan.chunk(tile));
+        let places_first = codec.is_none()
+            && route::is_worth_placing_first(tiles.len() as u64, plan.tile_bytes() as u64, self.facts.setting)
+            && tiles.iter().all(is_new);
         let store = Store {
             target,
             caches: self.caches.ok_or(Reason::UnknownHost)?,
             encoding: &Encoding { plan, executor, codec, fill },
-            index: self.locations(),
-            held: self.state.held(),
+            index,
+            held,
             unless_declined,
+            places_first,
             coherence: &dataset.coherence,
             proven: &self.request.catalog.proven,
         };

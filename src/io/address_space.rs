@@ -8,10 +8,7 @@ const WORKER_BYTES: u64 = 72 << 20;
 
 /// How many bytes the workers may take together, and the cache likewise. `None` if there is no limit.
 pub(crate) fn allowance() -> Option<u64> {
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-    // SAFETY: the structure is writable.
-    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
-    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur / PARTS)
+    Some(super::limits::address_space()).filter(|&limit| limit != u64::MAX).map(|limit| limit / PARTS)
 }
 
 pub(super) fn most_workers() -> usize {

@@ -7,7 +7,7 @@ use std::os::fd::{BorrowedFd, RawFd};
 use std::time::{Duration, SystemTime};
 
 use super::file_system::FileSystem;
-use super::interposer;
+use super::{interposer, limits};
 
 /// A borrowed descriptor. The connector's lock keeps it open while a transfer uses it.
 #[derive(Clone, Copy, Debug)]
@@ -27,10 +27,7 @@ impl File {
 
     /// Whether the process was about to run out of descriptors when it got this one, which was the lowest free.
     pub(crate) fn is_among_the_last(self) -> bool {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the structure is writable.
-        unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) };
-        u64::from(self.0.cast_unsigned()) + 4 >= limit.rlim_cur
+        u64::from(self.0.cast_unsigned()) + 4 >= limits::descriptors()
     }
 
     /// Whether the process can have no further descriptor.
@@ -99,11 +96,25 @@ impl File {
     /// The file's size and contents stay as they are, and a failure is left for the write to find.
     pub(crate) fn reserve(self, range: &Range<u64>) {
         const SHORTEST: u64 = 1 << 20;
-        let len = range.end - range.start;
-        if len >= SHORTEST && self.is_on(&[FileSystem::EXT4]) {
-            // SAFETY: `fallocate` takes no pointers.
-            unsafe { libc::fallocate(self.0, libc::FALLOC_FL_KEEP_SIZE, range.start.cast_signed(), len.cast_signed()) };
+        if range.end - range.start >= SHORTEST && self.is_on(&[FileSystem::EXT4]) {
+            self.allocate(range);
         }
+    }
+
+    /// Whether [`Self::secure`] can be trusted here. Other file systems lack the call, write zeros for it, or copy on write.
+    pub(crate) fn can_secure(self) -> bool {
+        !interposer::is_present() && self.is_on(&[FileSystem::EXT4, FileSystem::XFS])
+    }
+
+    /// Makes sure that a write of `range` will not fail for lack of room. The file's size and contents stay as they are.
+    pub(crate) fn secure(self, range: &Range<u64>) -> bool {
+        range.end <= limits::file_size() && self.allocate(range)
+    }
+
+    fn allocate(self, range: &Range<u64>) -> bool {
+        let (start, len) = (range.start.cast_signed(), (range.end - range.start).cast_signed());
+        // SAFETY: `fallocate` takes no pointers.
+        unsafe { libc::fallocate(self.0, libc::FALLOC_FL_KEEP_SIZE, start, len) == 0 }
     }
 
     /// Whether the file system takes the writes to one file one at a time, so that further threads would only spin.

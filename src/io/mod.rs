@@ -12,6 +12,7 @@ pub(crate) mod fork;
 pub(crate) mod format;
 pub(crate) mod interposer;
 mod length;
+pub(crate) mod limits;
 mod openmp;
 pub(crate) mod pool;
 mod ranks;

@@ -6,6 +6,7 @@
 use super::{Access, Chunks, Fact, Facts, Heap, Index, Shape, Step, native_if, need};
 use crate::direction::Direction;
 use crate::reason::Reason;
+use crate::settings::Route;
 
 /// A read of less than this from a cached chunk is not worth sharing out, or releasing the host mutex for.
 pub(crate) const BRIEF_BYTES: u64 = 64 << 10;
@@ -58,6 +59,11 @@ pub(crate) fn is_source_weighed(bytes: u64, touched: usize, visited: usize) -> b
 /// Whether a loop gains from opening a source of `bytes` ahead of time, although it is then opened twice.
 pub(crate) fn is_worth_opening_twice(bytes: u64, is_filtered: bool) -> bool {
     bytes >= if is_filtered { 2 * MEDIUM_BYTES } else { 16 * MEDIUM_BYTES }
+}
+
+/// Whether new unfiltered chunks gain from getting their addresses first, which takes a few system calls.
+pub(crate) fn is_worth_placing_first(chunks: u64, chunk_bytes: u64, setting: Route) -> bool {
+    chunks > 1 && (setting == Route::Direct || chunks.saturating_mul(chunk_bytes) >= MEDIUM_BYTES)
 }
 
 /// The same as [`is_tiny`] for a virtual dataset, where a look takes longer.

@@ -13,6 +13,7 @@ mod tests;
 
 pub(crate) use cost::{
     BRIEF_BYTES, index_gain, is_quick_to_load, is_source_weighed, is_tiny, is_tiny_for_virtual, is_worth_opening_twice,
+    is_worth_placing_first,
 };
 pub(crate) use destination::{Chunk, Destination, WritePolicy, lossy_chunks_to_store};
 pub(crate) use facts::{

@@ -50,7 +50,7 @@ pub(super) fn new_shard() -> Option<&'static Shard> {
 
 /// Makes `PID-NUMBER.EXTENSION`. The first numbers may be taken by an earlier program with this process ID.
 fn create(folder: &Path, extension: &str, content: &[u8]) -> io::Result<File> {
-    if content.len() as u64 > file_size_limit() {
+    if content.len() as u64 > crate::io::limits::file_size() {
         return Err(ErrorKind::FileTooLarge.into());
     }
     let (process, mut number) = (std::process::id(), 0);
@@ -62,12 +62,4 @@ fn create(folder: &Path, extension: &str, content: &[u8]) -> io::Result<File> {
             Err(error) => return Err(error),
         }
     }
-}
-
-/// Writing past it would kill the process.
-fn file_size_limit() -> u64 {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: the call only fills in `limit`.
-    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &raw mut limit) };
-    limit.rlim_cur
 }

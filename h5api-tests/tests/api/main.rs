@@ -23,6 +23,7 @@ mod info;
 mod lifecycle;
 #[cfg(thread_safe)]
 mod mob;
+mod new_chunks;
 mod properties;
 mod read_ahead;
 mod reads;
