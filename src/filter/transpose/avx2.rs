@@ -4,14 +4,17 @@
 //! number left by one bit. So `log2(N)` riffles turn planes into elements, and four turn elements into planes.
 
 use std::arch::x86_64::{
-    __m256i, _mm_cvtsi32_si128, _mm256_and_si256, _mm256_loadu_si256, _mm256_permute2x128_si256, _mm256_set1_epi8,
-    _mm256_setzero_si256, _mm256_sll_epi16, _mm256_srl_epi16, _mm256_storeu_si256, _mm256_unpackhi_epi8,
-    _mm256_unpacklo_epi8, _mm256_xor_si256,
+    __m256i, _mm_cvtsi32_si128, _mm_storeu_si128, _mm256_and_si256, _mm256_castsi256_si128, _mm256_extracti128_si256,
+    _mm256_loadu_si256, _mm256_loadu2_m128i, _mm256_permute2x128_si256, _mm256_set1_epi8, _mm256_setzero_si256,
+    _mm256_sll_epi16, _mm256_srl_epi16, _mm256_storeu_si256, _mm256_unpackhi_epi8, _mm256_unpacklo_epi8,
+    _mm256_xor_si256,
 };
 
 use super::portable;
 
 pub(super) const STEP: usize = 32;
+/// Elements of any other size are moved in slices of half a register.
+const SLICE: usize = 16;
 
 #[target_feature(enable = "avx2")]
 pub(super) fn interleave<const N: usize>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
@@ -35,6 +38,57 @@ pub(super) fn split<const N: usize>(src: &[u8], planes: &mut [u8]) {
     } else {
         portable::split::<N>(src, planes);
     }
+}
+
+/// Calls `step` with the first element of each step and the first byte of each slice, for all elements whose slices lie
+/// within `len` bytes. Gives the number of those elements.
+///
+/// The last slice of an element overlaps the one before it. That of a short element reaches into the next ones.
+#[inline]
+fn for_each_slice(len: usize, size: usize, mut step: impl FnMut(usize, usize)) -> usize {
+    let elements = len.saturating_sub(SLICE.saturating_sub(size)) / size / STEP * STEP;
+    for tile in (0..elements).step_by(portable::TILE) {
+        for byte in (0..size).step_by(SLICE).map(|byte| byte.min(size.saturating_sub(SLICE))) {
+            (tile..elements.min(tile + portable::TILE)).step_by(STEP).for_each(|at| step(at, byte));
+        }
+    }
+    elements
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn interleave_any(planes: &[u8], count: usize, size: usize, first: usize, dst: &mut [u8]) {
+    assert!(count <= planes.len() / size && first <= count && dst.len() / size <= count - first);
+    let (from, to) = (planes.as_ptr(), dst.as_mut_ptr());
+    // SAFETY: the step is among the elements of `dst`, which each plane has as asserted, and its slices lie within `dst`.
+    let done = for_each_slice(dst.len(), size, |at, byte| unsafe {
+        let plane =
+            |place: usize| _mm256_loadu_si256(from.add((byte + place).min(size - 1) * count + first + at).cast());
+        let slices = riffle(riffle(riffle(riffle::<SLICE>(std::array::from_fn(plane)))));
+        // In ascending order, so that each element replaces what has reached into it.
+        for (element, &both) in (at..).zip(&slices) {
+            _mm_storeu_si128(to.add(element * size + byte).cast(), _mm256_castsi256_si128(both));
+        }
+        for (element, &both) in (at + SLICE..).zip(&slices) {
+            _mm_storeu_si128(to.add(element * size + byte).cast(), _mm256_extracti128_si256::<1>(both));
+        }
+    });
+    portable::interleave_any(planes, count, size, first + done, &mut dst[done * size..]);
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn split_any(src: &[u8], planes: &mut [u8], size: usize, first: usize) {
+    let (count, rest) = (src.len() / size, &src[first * size..]);
+    assert!(planes.len() == src.len());
+    let (from, to) = (rest.as_ptr(), planes.as_mut_ptr());
+    // SAFETY: the step's slices lie within `rest`, and each plane has room for its elements, as asserted.
+    let done = for_each_slice(rest.len(), size, |at, byte| unsafe {
+        let slice = |element: usize| from.add((at + element) * size + byte).cast();
+        let slices = std::array::from_fn(|element| _mm256_loadu2_m128i(slice(element + SLICE), slice(element)));
+        for (plane, register) in (byte..size).zip(riffle(riffle(riffle(riffle::<SLICE>(slices))))) {
+            _mm256_storeu_si256(to.add(plane * count + first + at).cast(), register);
+        }
+    });
+    portable::split_any(src, planes, size, first + done);
 }
 
 #[target_feature(enable = "avx2")]

@@ -42,7 +42,7 @@ pub(super) fn interleave(planes: &[u8], count: usize, size: usize, first: usize,
         4 => best!(interleave::<4>(planes, count, first, dst)),
         8 => best!(interleave::<8>(planes, count, first, dst)),
         16 => best!(interleave::<16>(planes, count, first, dst)),
-        _ => portable::interleave_any(planes, count, size, first, dst),
+        _ => best!(interleave_any(planes, count, size, first, dst)),
     }
 }
 
@@ -55,7 +55,7 @@ pub(super) fn shuffle(src: &[u8], dst: &mut [u8], size: usize) {
         4 => best!(split::<4>(src, planes)),
         8 => best!(split::<8>(src, planes)),
         16 => best!(split::<16>(src, planes)),
-        _ => portable::split_any(src, planes, size),
+        _ => best!(split_any(src, planes, size, 0)),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::array;
 
 /// Elements in one pass of the kernels for odd sizes, few enough that a pass stays in the first-level cache.
-const TILE: usize = 256;
+pub(super) const TILE: usize = 256;
 
 pub(super) fn interleave<const N: usize>(planes: &[u8], count: usize, first: usize, dst: &mut [u8]) {
     let elements = dst.as_chunks_mut::<N>().0;
@@ -39,9 +39,10 @@ pub(super) fn interleave_any(planes: &[u8], count: usize, size: usize, first: us
     }
 }
 
-pub(super) fn split_any(src: &[u8], planes: &mut [u8], size: usize) {
+/// Leaves out the elements before `first`.
+pub(super) fn split_any(src: &[u8], planes: &mut [u8], size: usize, first: usize) {
     let count = src.len() / size;
-    for (start, tile) in (0..).step_by(TILE).zip(src.chunks(TILE * size)) {
+    for (start, tile) in (first..).step_by(TILE).zip(src[first * size..].chunks(TILE * size)) {
         for byte in 0..size {
             for (value, element) in planes[byte * count + start..].iter_mut().zip(tile.chunks_exact(size)) {
                 *value = element[byte];

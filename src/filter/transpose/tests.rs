@@ -35,7 +35,7 @@ fn written(len: usize, kernel: impl FnOnce(&mut [u8])) -> Vec<u8> {
 
 #[test]
 fn shuffle_makes_planes_and_keeps_leftovers_at_every_length() {
-    for size in [1, 2, 3, 4, 8, 12, 16, 40] {
+    for size in [1, 2, 3, 4, 7, 8, 12, 15, 16, 17, 32, 40] {
         for len in (0..70 * size).step_by(size / 4 + 1).chain([600 * size + 1]) {
             let (plain, planes) = (noise(len), planes_of(&noise(len), size));
             assert_eq!(written(len, |dst| shuffle(&plain, dst, size)), planes, "{len} bytes, size {size}");
@@ -62,6 +62,23 @@ fn chosen_and_portable_kernels_agree_on_every_run_of_elements() {
     check::<4>();
     check::<8>();
     check::<16>();
+}
+
+#[test]
+fn kernels_for_any_size_agree_on_runs_of_elements() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for (size, count) in (3..=50).chain([255, 1000]).flat_map(|size| [(size, 37), (size, 300)]) {
+        let plain = noise(count * size);
+        let planes = planes_of(&plain, size);
+        assert_eq!(written(plain.len(), |dst| shuffle(&plain, dst, size)), planes);
+        assert_eq!(written(plain.len(), |dst| portable::split_any(&plain, dst, size, 0)), planes);
+        for _ in 0..8 {
+            let first = random.usize(..count / 2);
+            let run = &plain[first * size..random.usize(first..=count) * size];
+            assert_eq!(written(run.len(), |dst| interleave(&planes, count, size, first, dst)), run, "size {size}");
+            assert_eq!(written(run.len(), |dst| portable::interleave_any(&planes, count, size, first, dst)), run);
+        }
+    }
 }
 
 #[test]
