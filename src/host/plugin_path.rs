@@ -1,6 +1,7 @@
 //! Gives a host back the filter plugins that it loses because `HDF5_PLUGIN_PATH` had to be set for our sake.
 
 use std::ffi::{CString, OsStr, c_char, c_uint};
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -82,12 +83,40 @@ fn built_in_folders(host: &Object) -> Vec<PathBuf> {
     if host.path().is_none() {
         return vec![STANDARD.into()];
     }
-    let data = host.segments(0, libc::PF_W).into_iter().map(|part| {
-        // SAFETY: the part is mapped and constant, and the host stays loaded.
-        unsafe { std::slice::from_raw_parts(part.start as *const u8, part.len()) }
+    let search = |segments: Vec<Range<usize>>| -> Vec<PathBuf> {
+        // SAFETY: the segments are mapped and constant, and the host stays loaded.
+        let data =
+            segments.into_iter().map(|part| unsafe { std::slice::from_raw_parts(part.start as *const u8, part.len()) });
+        data.flat_map(plugin_lists).flat_map(|text| std::env::split_paths(OsStr::from_bytes(text))).collect()
+    };
+    // Only older linkers put constants among the code, which is most of the library.
+    Some(search(host.segments(0, libc::PF_W | libc::PF_X)))
+        .filter(|folders| !folders.is_empty())
+        .unwrap_or_else(|| search(host.segments(libc::PF_X, libc::PF_W)))
+}
+
+/// The C strings in `bytes` that are an absolute path to a folder of plugins, or end with one.
+fn plugin_lists(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    const MARK: &[u8] = b"/plugin";
+    let with_mark = std::iter::from_fn(move || {
+        // SAFETY: each pointer comes with the length of its slice.
+        let found = unsafe { libc::memmem(bytes.as_ptr().cast(), bytes.len(), MARK.as_ptr().cast(), MARK.len()) };
+        let at = (!found.is_null()).then(|| found.addr() - bytes.as_ptr().addr())?;
+        let start = bytes[..at].iter().rposition(|&byte| byte == 0).map_or(0, |zero| zero + 1);
+        let end = bytes[at..].iter().position(|&byte| byte == 0).map_or(bytes.len(), |len| at + len);
+        let text = &bytes[start..end];
+        bytes = &bytes[end..];
+        Some(text)
     });
-    data.flat_map(|bytes| bytes.split(|&byte| byte == 0))
-        .filter(|text| text.starts_with(b"/") && (text.ends_with(b"/plugin") || text.ends_with(b"/plugins")))
-        .flat_map(|text| std::env::split_paths(OsStr::from_bytes(text)))
-        .collect()
+    with_mark.filter(|text| text.starts_with(b"/") && (text.ends_with(MARK) || text.ends_with(b"/plugins")))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_whole_strings_that_name_a_plugin_folder_are_found() {
+        let bytes = b"/a/plugin\0no/plugin\0/b/plugin.c\0\0/c/plugin:/d/plugins\0/plugi\0/e/plugin";
+        let found: Vec<_> = super::plugin_lists(bytes).collect();
+        assert_eq!(found, [&b"/a/plugin"[..], b"/c/plugin:/d/plugins", b"/e/plugin"]);
+    }
 }
