@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Dispatch;
 use crate::coherence::{OwnReadAhead, View};
-use crate::io::File;
+use crate::io::{File, lock};
 use crate::reason::Reason;
 use crate::transfer::cache::{self, CacheAccess};
 use crate::transfer::{ChunkId, Codec, Footprint, Grid, Loader, ReadAhead, Stored};
@@ -52,7 +52,8 @@ impl Dispatch<'_> {
         if let (Some(ahead), None) = (&known, decoding) {
             ahead.pass(&current);
         }
-        let Some(course) = view.scans.observe(reader, Footprint::of(plan)) else { return Ok(known) };
+        let course = view.scans.observe(reader, Footprint::of(plan), &mut lock(&self.request.catalog.last_scan));
+        let Some(course) = course else { return Ok(known) };
 
         // A read of many chunks keeps the threads busy by itself, and one of little from each needs little of them.
         let (pays, most) = if let Some((_, cache)) = decoding {

@@ -19,6 +19,7 @@ use crate::host::{Host, Under};
 use crate::io::fork::PerProcess;
 use crate::io::lock;
 use crate::reason::Reason;
+use crate::transfer::LastScan;
 
 /// What all handles of one dataset share. Nothing is found out until a request looks worth it.
 pub(super) struct OpenDataset {
@@ -150,6 +151,7 @@ pub(crate) struct Catalog {
     pub(crate) files: Files,
     pub(crate) changed_files: ChangedFiles,
     pub(crate) freed_space: FreedSpace,
+    pub(super) last_scan: Mutex<LastScan>,
     range_locks: PerProcess<RangeLocks>,
     /// Set once [`Native::layout_is_known`] has held.
     knows_layout: AtomicBool,
@@ -165,6 +167,7 @@ impl Catalog {
             files: Files::new(),
             changed_files: ChangedFiles::new(native),
             freed_space: FreedSpace::default(),
+            last_scan: Mutex::default(),
             range_locks: PerProcess::new(),
             knows_layout: false.into(),
             datasets: Mutex::default(),

@@ -42,7 +42,7 @@ pub(crate) use plain::{Placement, Plain};
 pub(crate) use plan::{Fill, Plan, UserBuffer};
 pub(crate) use procession::Procession;
 pub(crate) use read_ahead::{Loader, ReadAhead};
-pub(crate) use scan::{Footprint, Scans};
+pub(crate) use scan::{Footprint, LastScan, Scans};
 pub(crate) use trail::Trail;
 
 use crate::direction::Direction;

@@ -30,6 +30,11 @@ impl Footprint {
         Self { first, last, is_dense: last - first + 1 == plan.tiles(), is_at_end: last + 1 == plan.grid.tiles() }
     }
 
+    /// Whether a pass over the whole dataset in that direction would begin here.
+    fn is_start_of(self, heading: Heading) -> bool {
+        (heading == Heading::Forward && self.first == 0) || (heading == Heading::Backward && self.is_at_end)
+    }
+
     /// `None` if `next` stays where this is.
     fn heading_to(self, next: Self) -> Option<Heading> {
         let are_dense = self.is_dense && next.is_dense;
@@ -102,18 +107,27 @@ impl Track {
         true
     }
 
+    fn is_from_an_end(&self) -> bool {
+        !self.has_turned && self.heading.is_some_and(|heading| self.began.is_start_of(heading))
+    }
+
     /// Random reads seldom begin with neighbours, so a track that does is believed sooner.
     fn course(&self) -> Option<Course> {
         let heading = self.heading?;
         let enough = match heading {
-            Heading::Forward if !self.has_turned && self.began.first == 0 => 1,
-            Heading::Backward if !self.has_turned && self.began.is_at_end => 1,
+            _ if self.is_from_an_end() => 1,
             Heading::Forward | Heading::Backward if !self.has_turned => 2,
             _ => CONVINCING_RUN,
         };
         (self.run >= enough).then_some(Course { heading, from: self.at })
     }
 }
+
+/// How a program has gone through its last dataset. One that has many files tends to treat the next in the same way.
+///
+/// It is used up by a dataset's first read, and renewed by its second. So each wrong guess takes a true scan before it.
+#[derive(Default)]
+pub(crate) struct LastScan(Option<Heading>);
 
 /// The reads of one dataset.
 #[derive(Default)]
@@ -126,17 +140,22 @@ pub(crate) struct Scans {
 }
 
 impl Scans {
-    pub(crate) fn observe(&mut self, reader: ReaderId, read: Footprint) -> Option<Course> {
+    pub(crate) fn observe(&mut self, reader: ReaderId, read: Footprint, last_scan: &mut LastScan) -> Option<Course> {
         let known = self.readers.iter().position(|(other, _)| *other == reader).and_then(|at| self.readers.remove(at));
         let mut track = known.map_or_else(|| Track::new(read), |(_, track)| track);
         let own = track.follow(read).then(|| track.course()).flatten();
         self.readers.truncate(MOST_READERS - 1);
         self.readers.push_front((reader, track));
 
-        let everyone = self.everyone.get_or_insert_with(|| Track::new(read));
+        let Some(everyone) = &mut self.everyone else {
+            self.everyone = Some(Track::new(read));
+            let heading = last_scan.0.take().filter(|&heading| read.is_dense && read.is_start_of(heading));
+            return heading.map(|heading| Course { heading, from: read });
+        };
         if !everyone.follow(read) {
             return own;
         }
+        last_scan.0 = everyone.heading.filter(|_| everyone.is_from_an_end());
         self.recent.truncate(WINDOW - 1);
         self.recent.push_front(read);
         everyone.course().or(own).or_else(|| self.shared_course())
@@ -163,13 +182,20 @@ mod tests {
 
     /// Makes each read, by its reader, in a grid of 1000 tiles. Gives the next three tiles after each.
     fn predictions(reads: impl IntoIterator<Item = (usize, Vec<u64>)>) -> Vec<Vec<u64>> {
+        predictions_after(&mut LastScan::default(), reads)
+    }
+
+    fn predictions_after(
+        last_scan: &mut LastScan,
+        reads: impl IntoIterator<Item = (usize, Vec<u64>)>,
+    ) -> Vec<Vec<u64>> {
         let mut scans = Scans::default();
         let predict = |(reader, tiles): (usize, Vec<u64>)| {
             let (first, last) = (tiles[0], tiles[tiles.len() - 1]);
             let read =
                 Footprint { first, last, is_dense: last - first + 1 == tiles.len() as u64, is_at_end: last == 999 };
             let ids: Vec<_> = tiles.into_iter().map(ChunkId).collect();
-            let course = scans.observe((0, reader), read);
+            let course = scans.observe((0, reader), read, last_scan);
             course.map(|course| course.upcoming(&ids, 1000).take(3).map(|id| id.0).collect()).unwrap_or_default()
         };
         reads.into_iter().map(predict).collect()
@@ -225,5 +251,20 @@ mod tests {
             predictions(tiles.into_iter().map(|tile| (0, vec![tile]))).iter().filter(|next| !next.is_empty()).count()
         });
         assert!(mistakes.sum::<usize>() <= 1);
+    }
+
+    #[test]
+    fn a_dataset_is_expected_to_be_scanned_like_the_last_until_one_is_not() {
+        let last_scan = &mut LastScan::default();
+        let mut first_prediction =
+            |tiles: &[u64]| predictions_after(last_scan, tiles.iter().map(|&tile| (0, vec![tile]))).swap_remove(0);
+        assert_eq!(first_prediction(&[0, 1, 2]), []);
+        assert_eq!(first_prediction(&[0, 1]), [1, 2, 3]);
+        assert_eq!(first_prediction(&[0]), [1, 2, 3]);
+        assert_eq!(first_prediction(&[0, 1, 7]), []);
+        assert_eq!(first_prediction(&[999, 998]), []);
+        assert_eq!(first_prediction(&[999, 998]), [998, 997, 996]);
+        assert_eq!(first_prediction(&[0, 1]), []);
+        assert_eq!(first_prediction(&[500]), []);
     }
 }
