@@ -16,8 +16,8 @@ use parking_lot::RwLock;
 
 const OPERATIONS: [&str; 4] = ["register", "lookup", "close", "register and close"];
 /// Small tables are measured again and again until they have seen so many IDs.
-const IDS_PER_FIGURE: usize = 300_000;
-const MIN_RUNS: usize = 3;
+const IDS_PER_FIGURE: usize = 1_500_000;
+const MIN_RUNS: usize = 5;
 
 trait Index: Sync {
     fn new() -> Self;
@@ -149,25 +149,31 @@ fn work(index: &impl Index, count: u64, seed: u64, barrier: &Barrier) -> [(Insta
     [register, lookup, close, cycle]
 }
 
-/// The median wall time of each of the `OPERATIONS`, in nanoseconds for each ID.
-fn measure<I: Index>(ids: usize, threads: usize) -> [f64; 4] {
-    let share = ids / threads;
-    let run = |_| -> [Duration; 4] {
-        let (index, barrier) = (&I::new(), &Barrier::new(threads));
-        let spans: Vec<_> = thread::scope(|scope| {
-            let spawn = |seed| scope.spawn(move || work(index, share as u64, seed, barrier));
-            let workers: Vec<_> = (0..threads as u64).map(spawn).collect();
-            workers.into_iter().map(|worker| worker.join().unwrap()).collect()
-        });
-        std::array::from_fn(|phase| {
-            let spans = spans.iter().map(|spans| spans[phase]);
-            spans.clone().map(|span| span.1).max().unwrap() - spans.map(|span| span.0).min().unwrap()
-        })
-    };
-    let mut runs: Vec<_> = (0..MIN_RUNS.max(IDS_PER_FIGURE / ids)).map(run).collect();
+/// The wall time of each of the `OPERATIONS` in one run.
+fn run<I: Index>(share: usize, threads: usize) -> [Duration; 4] {
+    let (index, barrier) = (&I::new(), &Barrier::new(threads));
+    let spans: Vec<_> = thread::scope(|scope| {
+        let spawn = |seed| scope.spawn(move || work(index, share as u64, seed, barrier));
+        let workers: Vec<_> = (0..threads as u64).map(spawn).collect();
+        workers.into_iter().map(|worker| worker.join().unwrap()).collect()
+    });
     std::array::from_fn(|phase| {
-        runs.sort_by_key(|run| run[phase]);
-        runs[runs.len() / 2][phase].as_secs_f64() * 1e9 / f64::from((share * threads) as u32)
+        let spans = spans.iter().map(|spans| spans[phase]);
+        spans.clone().map(|span| span.1).max().unwrap() - spans.map(|span| span.0).min().unwrap()
+    })
+}
+
+/// For the registry and each map, the median times in nanoseconds for each ID. They take turns, since a machine's speed
+/// can change by more than they differ.
+fn measure(ids: usize, threads: usize) -> [[f64; 4]; 3] {
+    let (share, sides) = (ids / threads, [run::<(Registry<u64>, TypeId)>, run::<Locked>, run::<Sharded>]);
+    let turns = 0..MIN_RUNS.max(IDS_PER_FIGURE / ids);
+    let mut turns: Vec<_> = turns.map(|_| sides.map(|run| run(share, threads))).collect();
+    std::array::from_fn(|side| {
+        std::array::from_fn(|phase| {
+            turns.sort_by_key(|turn| turn[side][phase]);
+            turns[turns.len() / 2][side][phase].as_secs_f64() * 1e9 / f64::from((share * threads) as u32)
+        })
     })
 }
 
@@ -183,8 +189,7 @@ fn main() {
     println!("| ---: | ---: | --- | ---: | ---: | ---: | ---: | ---: |");
     for ids in [1_000, 10_000, 100_000, 1_000_000].into_iter().filter(|&ids| ids <= most_ids) {
         for &threads in &thread_counts {
-            let ours = measure::<(Registry<u64>, TypeId)>(ids, threads);
-            let others = [measure::<Locked>(ids, threads), measure::<Sharded>(ids, threads)];
+            let [ours, others @ ..] = measure(ids, threads);
             for (phase, operation) in OPERATIONS.iter().enumerate() {
                 let cells = others.map(|other| format!("{:.0} ns | {:.2}", other[phase], other[phase] / ours[phase]));
                 println!("| {ids} | {threads} | {operation} | {:.0} ns | {} |", ours[phase], cells.join(" | "));

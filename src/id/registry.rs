@@ -214,6 +214,10 @@ impl<T: Send + Sync + 'static> Registry<T> {
     /// [`IdError::Stale`].
     #[inline]
     pub fn try_get(&self, id: Id) -> Result<Option<Arc<T>>, IdError> {
+        if let Some(entry) = self.entries.address(id.to_raw()) {
+            // SAFETY: this is inside a cell.
+            unsafe { Slot::prefetch(&raw const (*entry).slot) };
+        }
         self.entry(id, Intent::Look)?.object(id)
     }
 

@@ -53,6 +53,22 @@ impl<T> Slot<T> {
         Self { word: AtomicUsize::new(word), owns: PhantomData }
     }
 
+    /// Starts loading the counts of the object that a slot may have. A load that follows an atomic change of the same cache
+    /// line has to wait for it, and then no two lookups overlap.
+    ///
+    /// # Safety
+    ///
+    /// The memory must be readable, whatever it holds and whoever is writing it.
+    #[inline]
+    pub(super) unsafe fn prefetch(slot: *const Self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the caller's promise. To the processor the load is no race, and a prefetch cannot fault.
+        unsafe {
+            std::arch::asm!("mov {0}, [{0}]", "prefetchw [{0} - 16]", inout(reg) slot => _, options(nostack, readonly, preserves_flags));
+        }
+        let _ = slot;
+    }
+
     #[inline]
     pub(super) fn read(&self) -> Content<T> {
         let word = self.word.load(Acquire) & !TAKEN;

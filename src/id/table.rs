@@ -130,6 +130,12 @@ impl<V, A: Default> Table<V, A> {
         cell.state.fetch_update(Acquire, Relaxed, pin).ok().map(|_| Pinned { table: self, cell, key })
     }
 
+    /// Where the value of `key` would be. The memory stays, but another thread may be writing it.
+    #[inline]
+    pub(super) fn address(&self, key: u64) -> Option<*const V> {
+        self.cell(key).map(|cell| cell.value.get().cast_const().cast())
+    }
+
     /// # Safety
     ///
     /// No thread may remove the value while the result is in use.
