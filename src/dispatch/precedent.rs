@@ -11,11 +11,14 @@ use crate::reason::Reason;
 
 /// How many tiny requests go by after one that was looked at.
 const CREDIT: u32 = 63;
+/// The same for larger ones, once so many in a row have been too small to go direct. It is less, since a request of the
+/// same size and another shape may have much to gain.
+const STEADY_CREDIT: u32 = 7;
 
 /// The host mutex orders its users.
 #[derive(Default)]
 pub(super) struct Precedent {
-    /// The last tiny request that went native: its elements, its memory type and that type's size, and why.
+    /// The last request that went native for its size: its elements, its memory type and that type's size, and why.
     elements: AtomicU64,
     memory_type: AtomicI64,
     width: AtomicU64,
@@ -23,17 +26,30 @@ pub(super) struct Precedent {
     /// How many more such requests may go by, in which process.
     credit: AtomicU32,
     generation: AtomicU32,
+    /// How many requests that were looked at have been too small since the last that was not.
+    small_in_a_row: AtomicU32,
     /// Whether the last read was a brief one from our cache.
     pub(super) hits_cache: AtomicBool,
 }
 
 impl Precedent {
-    pub(super) fn set(&self, elements: u64, (memory_type, width): (Hid, u64), reason: Reason) {
+    /// For a request that has been looked at, and has gone direct or set no precedent.
+    pub(super) fn interrupt(&self) {
+        self.small_in_a_row.store(0, Relaxed);
+    }
+
+    /// For one that has gone native, and is tiny or at least small.
+    pub(super) fn set(&self, elements: u64, (memory_type, width): (Hid, u64), reason: Reason, is_tiny: bool) {
+        let in_a_row = self.small_in_a_row.load(Relaxed).saturating_add(1);
+        self.small_in_a_row.store(in_a_row, Relaxed);
+        if !is_tiny && in_a_row <= STEADY_CREDIT {
+            return;
+        }
         self.elements.store(elements, Relaxed);
         self.memory_type.store(memory_type, Relaxed);
         self.width.store(width, Relaxed);
         self.reason.store(reason as u8, Relaxed);
-        self.credit.store(CREDIT, Relaxed);
+        self.credit.store(if is_tiny { CREDIT } else { STEADY_CREDIT }, Relaxed);
         self.generation.store(fork::generation(), Relaxed);
     }
 

@@ -137,6 +137,9 @@ impl<'a> Dispatch<'a> {
             self.request.catalog.changed_files.flush()?;
         }
         let started = self.act(exclusively);
+        if started.is_ok() {
+            self.request.attachment.precedent.interrupt();
+        }
         self.request.attachment.dataset().inspect(|dataset| dataset.keeps_anything.store(true, Relaxed));
         started
     }
@@ -181,10 +184,15 @@ impl<'a> Dispatch<'a> {
         } else if setting == Route::Auto
             && is_cheap_once != Some(true)
             && access.is_some_and(|access| !access.is_inherited)
-            && (route::is_tiny(elements, self.bytes(), reason)
-                || (layout.is_some_and(|layout| layout.is_virtual) && route::is_tiny_for_virtual(self.bytes(), reason)))
         {
-            self.request.attachment.precedent.set(elements, (self.request.arguments.memory_type, width), reason);
+            let is_tiny = route::is_tiny(elements, self.bytes(), reason)
+                || (layout.is_some_and(|layout| layout.is_virtual) && route::is_tiny_for_virtual(self.bytes(), reason));
+            let (own, memory_type) = (&self.request.attachment.precedent, self.request.arguments.memory_type);
+            if is_tiny || reason == Reason::Small {
+                own.set(elements, (memory_type, width), reason, is_tiny);
+            } else {
+                own.interrupt();
+            }
         }
         if self.request.direction == Direction::Read {
             return Ok(());

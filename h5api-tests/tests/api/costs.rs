@@ -52,6 +52,22 @@ fn updating_the_same_chunks_again_and_again_is_left_to_the_cache_of_hdf5() {
 }
 
 #[test]
+fn a_steady_loop_of_small_reads_hides_only_a_few_that_would_gain() {
+    let sandbox = Sandbox::new();
+    let path = sandbox.file_with(&Spec::ints(&[2048, 2048]));
+    let (column, dataset) = (Transfer::of(block(&[0, 5], &[2048, 1])), auto().open(&path).dataset(DATA));
+    let (row, native) = (|index| rows(index, 1, 2048), Access::native().open(&path).dataset(DATA));
+    let read = |transfer: &Transfer| assert_same(&dataset.read(transfer), &native.read(transfer), "the elements");
+    for index in 0..10 {
+        assert_native("small", || read(&row(index)));
+        assert_direct(|| read(&column));
+    }
+    (0..9).for_each(|index| assert_native("small", || read(&row(index))));
+    let ((), counts) = counted(|| (0..10).for_each(|_| read(&column)));
+    assert!((1..=7).contains(&counts.native()) && counts.direct() == 10 - counts.native(), "{counts:?}");
+}
+
+#[test]
 fn brief_reads_from_a_cached_chunk_match_native_whatever_comes_next() {
     const SHAPE: [u64; 3] = [7, 20, 30];
     let sandbox = Sandbox::new();

@@ -114,6 +114,19 @@ fn random_reads_the_setting_and_a_writable_file_start_none() {
 }
 
 #[test]
+fn a_file_is_read_ahead_from_its_first_frame_if_the_last_was_scanned() {
+    let sandbox = Sandbox::new();
+    let path = sandbox.file_with(&movie());
+    let expected = read_natively(&path);
+    let scan = |frames: &[u64]| scan(&many_threads(), &path, &expected, frames.iter().copied());
+    scan(&[50]);
+    assert_eq!(scan(&[0, 1])["chunks_ahead_used"], 0);
+    assert_eq!(scan(&[0, 1])["chunks_ahead_used"], 1);
+    assert!(scan(&[0])["chunks_ahead_wasted"] > 0);
+    assert_eq!(scan(&[0])["chunks_read_ahead"], 0);
+}
+
+#[test]
 fn chunks_that_hold_several_frames_are_decoded_once() {
     let sandbox = Sandbox::new();
     let path = sandbox.file_with(&movie().chunked(&[5, 128, 300]));
