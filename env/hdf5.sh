@@ -33,7 +33,8 @@ build() {
     case $kind in
     plain) options=() ;;
     threadsafe) options=(-DHDF5_ENABLE_THREADSAFE=ON) ;;
-    concurrency) options=(-DHDF5_ENABLE_CONCURRENCY=ON) ;;
+    # It compiles in half the time so, and no benchmark spends its time in this build.
+    concurrency) options=(-DHDF5_ENABLE_CONCURRENCY=ON "-DCMAKE_C_FLAGS_RELEASE=-O1 -DNDEBUG") ;;
     parallel)
         command -v mpicc >/dev/null || install_packages libmpich-dev mpich
         options=(-DHDF5_ENABLE_PARALLEL=ON)
@@ -48,6 +49,7 @@ build() {
         cmake -S "$CACHE/src/$version" -B "$work" -G Ninja "${options[@]}" \
             -DCMAKE_BUILD_TYPE=Release -DCMAKE_INSTALL_PREFIX="$prefix" -DCMAKE_INSTALL_LIBDIR=lib \
             -DBUILD_SHARED_LIBS=ON -DBUILD_STATIC_LIBS=OFF -DBUILD_TESTING=OFF -DHDF5_NO_PACKAGES=ON \
+            -DHDF5_DISABLE_COMPILER_WARNINGS=ON \
             -DHDF5_BUILD_TOOLS=OFF -DHDF5_BUILD_EXAMPLES=OFF -DHDF5_BUILD_UTILS=OFF -DHDF5_BUILD_HL_LIB=OFF \
             -DHDF5_ENABLE_SZIP_SUPPORT=OFF -DHDF5_ENABLE_Z_LIB_SUPPORT=ON -DHDF5_ENABLE_ZLIB_SUPPORT=ON &&
             cmake --build "$work" && cmake --install "$work"

@@ -10,6 +10,21 @@ for tool in cc:build-essential g++:g++ nm:binutils git:git pkg-config:pkg-config
 done
 [ ${#missing[@]} = 0 ] || install_packages "${missing[@]}"
 cargo clippy --version >/dev/null 2>&1 && cargo fmt --version >/dev/null 2>&1 || rustup component add clippy rustfmt
+
+work=$(mktemp -d)
+trap 'jobs -p | xargs -r kill; rm -rf "$work"' EXIT
+
+# Waits for a job in the background, and shows the log that it has left in $work.
+finish() {
+    local status=0
+    wait "$1" || status=$?
+    cat "$work/$2"
+    return $status
+}
+
+# Installing and configuring leave a core for this.
+build_plugin >"$work/build" 2>&1 &
+building=$!
 # shellcheck disable=SC2086
 env/hdf5.sh $DEFAULT_HOSTS
 
@@ -34,22 +49,27 @@ say "unit tests under AddressSanitizer"
 RUSTC_WORKSPACE_WRAPPER=$ROOT/env/rustc-asan.sh ASAN_OPTIONS=detect_leaks=0 \
     cargo test --quiet --locked --lib -- "${sanitized[@]}"
 
-say "building the connector"
-build_plugin
-
-# The API tests share the counters of one process and so take turns, which leaves a core for these.
-python_log=$(mktemp)
-(pytest --quiet h5api-tests/python && pytest --quiet plugin/tests) >"$python_log" 2>&1 &
-python_tests=$!
-trap 'rm -f "$python_log"; jobs -p | xargs -r kill' EXIT
-
+say "building the connector and the API tests"
+finish $building build
 for host in $DEFAULT_HOSTS; do
-    say "API tests on HDF5 $host"
-    HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests -- --test-threads=1
+    program=$(HDF5_DIR=$CACHE/hdf5/$host cargo test --quiet --locked --package h5api-tests --test api --no-run \
+        --message-format=json-render-diagnostics | sed -n 's/.*"executable":"\([^"]*\)".*/\1/p')
+    cp "$program" "$work/api-$host"
 done
 
-say "h5py, netCDF4, PyTables, installation and examples"
-status=0
-wait $python_tests || status=$?
-cat "$python_log"
-[ $status = 0 ]
+api_tests() {
+    say "API tests on HDF5 $1"
+    (cd h5api-tests && "$work/api-$1" --quiet --test-threads=1)
+}
+
+# The API tests share the counters of one process and so take turns, which leaves a core for others.
+read -r first_host other_hosts <<<"$DEFAULT_HOSTS"
+(
+    say "h5py, netCDF4, PyTables, installation and examples"
+    pytest --quiet h5api-tests/python
+    pytest --quiet plugin/tests
+    api_tests "$first_host"
+) >"$work/others" 2>&1 &
+others=$!
+for host in $other_hosts; do api_tests "$host"; done
+finish $others others

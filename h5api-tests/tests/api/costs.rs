@@ -57,7 +57,10 @@ fn a_steady_loop_of_small_reads_hides_only_a_few_that_would_gain() {
     let path = sandbox.file_with(&Spec::ints(&[2048, 2048]));
     let (column, dataset) = (Transfer::of(block(&[0, 5], &[2048, 1])), auto().open(&path).dataset(DATA));
     let (row, native) = (|index| rows(index, 1, 2048), Access::native().open(&path).dataset(DATA));
-    let read = |transfer: &Transfer| assert_same(&dataset.read(transfer), &native.read(transfer), "the elements");
+    let read = |transfer: &Transfer| {
+        let transfer = transfer.clone().typed(*H5T_NATIVE_INT);
+        assert_same(&dataset.read(&transfer), &native.read(&transfer), "the elements");
+    };
     for index in 0..10 {
         assert_native("small", || read(&row(index)));
         assert_direct(|| read(&column));
