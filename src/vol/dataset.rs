@@ -1,7 +1,8 @@
 //! Datasets. All but reading and writing is relayed, with an eye on what it changes.
 
+use super::forward::{relay, relay_close, relay_open};
 use super::guard::Access::{Exclusive, Shared};
-use super::guard::{Access, operation, relay, relay_close, relay_open, with_handle};
+use super::guard::{Access, operation, with_handle};
 use super::read_write::{self, Arrays};
 use crate::direction::Direction;
 use crate::host::abi::{self, DatasetClass, Herr, Hid, Loc, Op, Ptr, Req, Str};

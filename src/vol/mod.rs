@@ -17,6 +17,7 @@ mod handle;
 
 mod connector;
 
+mod forward;
 mod guard;
 
 mod optional;

@@ -4,7 +4,8 @@ use std::ffi::{c_char, c_int};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::connector::Connector;
-use super::guard::{Access, relay};
+use super::forward::relay;
+use super::guard::Access;
 use crate::host::abi::{self, Herr, Hid, OptionalArgs, Ptr, Req};
 use crate::host::{Error, Failure, Result};
 

@@ -1,8 +1,9 @@
 //! Attributes, all relayed.
 
 use crate::host::abi::{self, AttrClass, Herr, Hid, Loc, Ptr, Req, Str};
+use crate::vol::forward::{relay, relay_close, relay_open};
+use crate::vol::guard::Access;
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, relay, relay_close, relay_open};
 
 pub(in crate::vol) const fn class<const H: usize>() -> AttrClass {
     AttrClass {

@@ -1,8 +1,9 @@
 //! Blobs, which hold variable-length data and references. All relayed.
 
 use crate::host::abi::{self, BlobClass, Herr, Ptr};
+use crate::vol::forward::relay_element;
+use crate::vol::guard::Access;
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, relay_element};
 
 pub(in crate::vol) const fn class<const H: usize>() -> BlobClass {
     BlobClass { put: Some(put::<H>), get: Some(get::<H>), specific: Some(specific::<H>), optional: Some(optional::<H>) }

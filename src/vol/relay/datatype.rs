@@ -1,8 +1,8 @@
 //! Committed datatypes, all relayed.
 
 use crate::host::abi::{self, DatatypeClass, Herr, Hid, Loc, Ptr, Req, Str};
+use crate::vol::forward::{relay, relay_close, relay_open};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{relay, relay_close, relay_open};
 
 pub(in crate::vol) const fn class<const H: usize>() -> DatatypeClass {
     DatatypeClass {

@@ -2,8 +2,9 @@
 
 use crate::host::abi::{self, GroupClass, Herr, Hid, Loc, MountArgs, Op, Ptr, Req, Str};
 use crate::vol::connector::Connector;
+use crate::vol::forward::{relay, relay_close, relay_open, relay_pair};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{operation, relay, relay_close, relay_open, relay_pair};
+use crate::vol::guard::operation;
 
 pub(in crate::vol) const fn class<const H: usize>() -> GroupClass {
     GroupClass {

@@ -1,8 +1,9 @@
 //! Links, all relayed.
 
 use crate::host::abi::{self, HardLinkArgs, Herr, Hid, LinkClass, Loc, Op, Ptr, Req};
+use crate::vol::forward::{relay, relay_pair};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, operation, relay, relay_pair};
+use crate::vol::guard::{Access, operation};
 
 pub(in crate::vol) const fn class<const H: usize>() -> LinkClass {
     LinkClass {

@@ -3,8 +3,9 @@
 use std::ffi::c_int;
 
 use crate::host::abi::{self, Herr, Hid, Loc, ObjectClass, Ptr, Req, Str};
+use crate::vol::forward::{relay, relay_open, relay_pair};
 use crate::vol::guard::Access::{Exclusive, Shared};
-use crate::vol::guard::{Access, operation, relay, relay_open, relay_pair, with_handle};
+use crate::vol::guard::{Access, operation, with_handle};
 
 pub(in crate::vol) const fn class<const H: usize>() -> ObjectClass {
     ObjectClass {

@@ -4,8 +4,9 @@ use std::ffi::{c_char, c_int};
 use std::ptr::null_mut;
 
 use crate::host::abi::{Herr, Ptr, Str, TokenClass};
+use crate::vol::forward::relay;
 use crate::vol::guard::Access::Shared;
-use crate::vol::guard::{boundary, relay};
+use crate::vol::guard::boundary;
 
 pub(in crate::vol) const fn class<const H: usize>() -> TokenClass {
     TokenClass { cmp: Some(cmp::<H>), to_str: Some(to_str::<H>), from_str: Some(from_str::<H>) }
