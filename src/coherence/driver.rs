@@ -4,7 +4,7 @@
 //! chunk in the index.
 
 use std::cell::Cell;
-use std::ffi::{c_int, c_uint, c_ulong};
+use std::ffi::{c_int, c_uint};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::dataset::Native;
@@ -14,6 +14,7 @@ use crate::host::{Error, Failure, Result, check};
 const CLASS_VERSION: c_uint = 1;
 const POSIX_DRIVER: c_int = 0;
 const RAW_DATA: c_int = 3;
+const BLOCK_BYTES: u64 = 4096;
 
 type Write = unsafe extern "C" fn(*mut DriverFile, c_int, Hid, u64, usize, *const u8) -> Herr;
 
@@ -22,8 +23,9 @@ type Write = unsafe extern "C" fn(*mut DriverFile, c_int, Hid, u64, usize, *cons
 struct DriverFile {
     driver: Hid,
     class: *const Class,
-    _number: c_ulong,
-    _rest: [u64; 7],
+    _number_flags_and_bounds: [u64; 6],
+    alignment: u64,
+    is_paged: u8,
 }
 
 /// `H5FD_class_t`.
@@ -79,6 +81,13 @@ impl Driver {
     fn class(self) -> *const Class {
         // SAFETY: the file is open.
         unsafe { (*self.file).class }
+    }
+
+    /// Whether HDF5 may leave whole blocks unused between chunks of this size. They are holes, which take no room on the disk.
+    pub(super) fn leaves_gaps(self, chunk_bytes: u64) -> bool {
+        // SAFETY: the file is open.
+        let DriverFile { alignment, is_paged, .. } = *unsafe { &*self.file };
+        is_paged != 0 || (alignment > BLOCK_BYTES && !chunk_bytes.is_multiple_of(alignment))
     }
 
     /// How long the driver knows the file to be.

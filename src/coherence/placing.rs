@@ -17,16 +17,15 @@ use crate::transfer::{Placed, TransferError};
 const BATCH_SHARE: usize = 16 << 20;
 const LONGEST_BATCH: usize = 8 << 10;
 const LONGEST_RESERVATION: u64 = 64 << 20;
-/// So much may go into holes of the file, or be left between the chunks, before it is taken for the rule.
+/// So much may go into holes of the file before it is taken for the rule.
 const TOLERATED_BYTES: u64 = 1 << 20;
 
 /// The end of the file, as far as it has been reserved and given to chunks.
 struct Tail {
     file: File,
     reserved_end: u64,
-    /// From the first chunk that has been admitted to the end of the last. Before that, empty at the end of the file.
-    span: Range<u64>,
-    admitted_bytes: u64,
+    /// Where the file ends, with the chunks that have been admitted.
+    end: u64,
     refused_bytes: u64,
     /// Those of the chunks that have not been asked for yet.
     coming_bytes: u64,
@@ -36,17 +35,14 @@ struct Tail {
 impl Tail {
     /// Whether a chunk can be written later.
     fn admit(&mut self, chunk: Range<u64>) -> bool {
-        let (len, start) = (chunk.end - chunk.start, if self.span.is_empty() { chunk.start } else { self.span.start });
-        let is_at_end = chunk.start >= self.span.end;
-        // Reserving the gaps that an alignment leaves would make the file take more of the disk.
-        self.is_usable &= !is_at_end || chunk.start - start <= 2 * self.admitted_bytes + TOLERATED_BYTES;
+        let (len, is_at_end) = (chunk.end - chunk.start, chunk.start >= self.end);
         if is_at_end && self.is_usable && chunk.end > self.reserved_end {
             self.reserved_end = chunk.start + self.coming_bytes.min(LONGEST_RESERVATION).max(len);
             self.is_usable = self.file.secure(&(chunk.start..self.reserved_end));
         }
         self.coming_bytes -= len;
         if is_at_end && self.is_usable {
-            (self.span, self.admitted_bytes) = (start..chunk.end, self.admitted_bytes + len);
+            self.end = chunk.end;
             return true;
         }
         self.refused_bytes += len;
@@ -100,18 +96,14 @@ impl<'a> Placer<'a> {
         // SAFETY: a writable file has a descriptor only with the POSIX driver.
         let driver = unsafe { Driver::of(&store.target.native) }?;
         let (len, end) = (store.encoding.plan.tile_bytes(), driver.end_of_file());
+        // They would be reserved too.
+        if driver.leaves_gaps(len as u64) {
+            return None;
+        }
         let (mut stand_in, mut spare) = <(Buffer, Buffer)>::default();
         stand_in.reset(len).and(spare.reset(len)).ok()?;
         let coming_bytes = (tiles.len() * len) as u64;
-        let tail = Tail {
-            file,
-            reserved_end: 0,
-            span: end..end,
-            admitted_bytes: 0,
-            refused_bytes: 0,
-            coming_bytes,
-            is_usable: true,
-        };
+        let tail = Tail { file, reserved_end: 0, end, refused_bytes: 0, coming_bytes, is_usable: true };
         Some(Self { store, decoys, driver, tail, stand_in, spare, rest: tiles })
     }
 
@@ -123,7 +115,7 @@ impl<'a> Placer<'a> {
     fn place(&mut self, count: usize, placed: &mut Vec<Placed>) -> host::Result<()> {
         let _step = Step::new("store");
         let outcome = (0..count).try_for_each(|_| if self.has_ended() { Ok(()) } else { self.place_next(placed) });
-        let extended = if placed.is_empty() { Ok(()) } else { self.driver.extend_to(self.tail.span.end) };
+        let extended = if placed.is_empty() { Ok(()) } else { self.driver.extend_to(self.tail.end) };
         outcome.and(extended)
     }
 

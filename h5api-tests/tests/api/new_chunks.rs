@@ -90,18 +90,29 @@ fn the_file_is_cut_back_when_they_are_deleted() {
 }
 
 #[test]
-fn the_gaps_of_an_alignment_take_no_more_than_the_write_itself() {
+fn the_gaps_of_an_alignment_or_of_pages_take_no_room_on_the_disk() {
     let sandbox = Sandbox::new();
-    let bytes_taken = |access: Access| {
-        let path = sandbox.path("aligned.h5");
-        h5!(H5Pset_alignment(access.0.0, 4096, 256 << 10));
-        access.create(&path).create_dataset(DATA, &spec()).populate();
-        (path.metadata().unwrap().blocks() * 512, read_natively(&path))
-    };
-    let (native, expected) = bytes_taken(Access::native());
-    for (ours, contents) in accesses().map(|access| assert_direct(|| bytes_taken(access))) {
-        assert!(ours <= 2 * native, "{ours} bytes against {native}");
-        assert_same(&contents, &expected, "aligned chunks");
+    let path = sandbox.path("aligned.h5");
+    let (small, large, exact) = (spec(), spec().chunked(&[100, 700]), spec().chunked(&[256, 256]));
+    for (spec, unit) in [(&small, 4096), (&small, 256 << 10), (&large, 256 << 10), (&exact, 256 << 10)] {
+        for is_paged in [false, true] {
+            let bytes_taken = |access: Access| {
+                let fcpl = user_block(0);
+                if is_paged {
+                    h5!(H5Pset_file_space_strategy(fcpl.0, H5F_fspace_strategy_t::H5F_FSPACE_STRATEGY_PAGE, 0, 1));
+                    h5!(H5Pset_file_space_page_size(fcpl.0, unit));
+                } else {
+                    h5!(H5Pset_alignment(access.0.0, 4096, unit));
+                }
+                access.create_with(&path, fcpl.0).create_dataset(DATA, spec).populate();
+                (path.metadata().unwrap().blocks() * 512, read_natively(&path))
+            };
+            let (native, expected) = bytes_taken(Access::native());
+            for (ours, contents) in accesses().map(|access| assert_direct(|| bytes_taken(access))) {
+                assert!(ours <= native + native / 10, "{ours} bytes against {native}: {unit}, {is_paged}, {spec:?}");
+                assert_same(&contents, &expected, "aligned chunks");
+            }
+        }
     }
 }
 
